@@ -1,0 +1,36 @@
+"""A swarm agrees on one decision that is safe for every robot under all of its uncertainty.
+
+The names in `__all__` are the public API. Each is imported on first use, so that `dro-swarm --help` answers at once.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from dro_swarm.errors import ScenarioError, SetupError, SwarmError
+    from dro_swarm.result import AgentResult, Result
+    from dro_swarm.ros.supervisor import run
+    from dro_swarm.scenario.scenario import Scenario, load
+    from dro_swarm.simulator import simulate
+
+__version__ = "0.1.0"
+__all__ = ["AgentResult", "Result", "Scenario", "ScenarioError", "SetupError", "SwarmError", "load", "run", "simulate"]
+
+_HOMES = {
+    "errors": ("ScenarioError", "SetupError", "SwarmError"),
+    "result": ("AgentResult", "Result"),
+    "ros.supervisor": ("run",),
+    "scenario.scenario": ("Scenario", "load"),
+    "simulator": ("simulate",),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"{__name__}.{module}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

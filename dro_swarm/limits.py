@@ -1,0 +1,15 @@
+"""Caps on a scenario, far above real use, so that a hostile or mistaken file is refused quickly."""
+
+FILE_BYTES = 4_000_000
+TABLE_BYTES = 50_000_000
+NESTING = 40
+VALUES = 1_000_000  # in a scenario, after aliases are expanded
+EXPRESSION_LENGTH = 100_000
+OPERATIONS = 1_000_000  # scalar operations on unknowns, in one expression
+ELEMENTS = 5_000_000  # in one array of numbers
+POWER = 1_000
+DIMENSIONS = 2_000  # of the decision, and of one agent's uncertainty
+FINITE_POINTS = 1_000_000  # in the product of one agent's finite sets
+AGENTS = 10_000
+LINKS = 2_000_000
+PERIOD = 10_000

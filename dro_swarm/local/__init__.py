@@ -1,0 +1,1 @@
+"""What one agent computes alone: worst cases, projections, linear and quadratic programs."""

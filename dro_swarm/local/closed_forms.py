@@ -1,0 +1,183 @@
+"""Worst cases with an exact answer: no uncertainty, a finite set, and functions affine or quadratic in it."""
+
+import math
+from collections.abc import Sequence
+
+import casadi as ca
+import numpy as np
+
+from dro_swarm.local import intervals as iv
+from dro_swarm.local.enclosure import Enclosure
+from dro_swarm.local.maximiser import MOST_PEAKS, Maximiser, Peak, highest
+from dro_swarm.problem.arrays import Array, Compiled
+from dro_swarm.problem.function import Formula, Function
+from dro_swarm.problem.uncertainty import Ball, Interval, Points
+
+_EPSILON = float(np.finfo(float).eps)
+
+
+class Certain(Maximiser):
+    name = "direct evaluation"
+
+    def peaks(self, point: Array) -> list[Peak]:
+        return [self.peak(point)]
+
+    def bound(self, point: Array, best: float, tolerance: float) -> tuple[float, list[Peak]]:
+        return (float(iv.ceiling(self.enclosure.at(point)[0])) if self.enclosure else np.inf), []
+
+
+class Enumeration(Maximiser):
+    """Tries every member of finite sets, or every vertex of a box. `rest` maximises over the other blocks."""
+
+    def __init__(self, function: Function, listed: Sequence[Points | Interval], rest: Maximiser) -> None:
+        super().__init__(function, [*listed, *rest.blocks])
+        self.name = "enumeration" if isinstance(listed[0], Points) else "vertices"
+        self.exact, self._rest = rest.exact, rest
+        choices = [b.points if isinstance(b, Points) else np.array([b.lower, b.upper]) for b in listed]
+        picks = np.indices([len(choice) for choice in choices]).reshape(len(choices), -1)
+        self._at = np.concatenate([block.at for block in listed])
+        self._members = np.hstack([choice[pick] for choice, pick in zip(choices, picks, strict=True)])
+
+    def _points(self, point: Array) -> Array:
+        points = np.tile(point, (len(self._members), 1))
+        points[:, self._at] = self._members
+        return points
+
+    def peaks(self, point: Array) -> list[Peak]:
+        points = self._points(point)
+        if self._rest.blocks:
+            return highest(peak for member in points for peak in self._rest.peaks(member))
+        values = self.function.values(points)
+        values[np.isnan(values)] = np.inf
+        top = np.argsort(-values, kind="stable")[:MOST_PEAKS]
+        return highest(Peak(float(values[row]), points[row].copy()) for row in top)
+
+    def bound(self, point: Array, best: float, tolerance: float) -> tuple[float, list[Peak]]:
+        if self.enclosure is None:
+            return np.inf, []
+        if self._rest.blocks:
+            results = [self._rest.bound(member, best, tolerance) for member in self._points(point)]
+            return max(bound for bound, _ in results), [peak for _, peaks in results for peak in peaks]
+        bound = -np.inf
+        for chunk in np.array_split(self._members, 1 + len(self._members) // 8192):
+            boxes = {int(at): iv.exact(column) for at, column in zip(self._at, chunk.T, strict=True)}
+            bound = max(bound, float(np.max(iv.ceiling(self.enclosure.at(point, boxes)[0]))))
+        return bound, []
+
+
+class Affine(Maximiser):
+    """Each interval goes to the end that the slope points at, and each ball along the slope."""
+
+    name = "closed form"
+
+    def _centred(self, point: Array) -> Array:
+        centre = point.copy()
+        for block in self.blocks:
+            centre[block.at] = block.centre
+        return centre
+
+    def peaks(self, point: Array) -> list[Peak]:
+        top = self._centred(point)
+        if len(self.blocks) == 1 and isinstance(only := self.blocks[0], Interval):
+            other = top.copy()
+            top[only.at], other[only.at] = only.upper, only.lower
+            return highest([self.peak(top), self.peak(other)])
+        _, gradient = self.function.gradient(top)
+        for block in self.blocks:
+            slope = np.nan_to_num(gradient[block.at])
+            if not isinstance(block, Ball):
+                top[block.at] = np.where(slope < 0, block.lower, block.upper)
+            elif length := math.hypot(*slope):
+                top[block.at] = block.project(block.centre + slope / length * block.radius)
+        return [self.peak(top)]
+
+    def bound(self, point: Array, best: float, tolerance: float) -> tuple[float, list[Peak]]:
+        if self.enclosure is None:
+            return np.inf, []
+        centre = self._centred(point)
+        ranges = self.enclosure.ranges(centre, centre)
+        symbols = [int(at) for block in self.blocks for at in block.at]
+        slopes = dict(zip(symbols, self.enclosure.gradient(ranges, symbols), strict=True))
+        total = ranges[self.enclosure.nodes[-1]]
+        with np.errstate(all="ignore"):
+            for block in self.blocks:
+                if isinstance(block, Ball):
+                    squares = iv.square(tuple(np.array([slopes[at] for at in block.at]).T))
+                    rise = iv.multiply(iv.sqrt(iv.total(squares)), iv.exact(block.radius))
+                else:
+                    reach = iv.subtract((block.lower[0], block.upper[0]), iv.exact(block.centre[0]))
+                    rise = iv.multiply(slopes[block.at[0]], reach)
+                total = iv.add(total, rise)
+        return float(iv.ceiling(total)), []
+
+
+class Quadratic(Maximiser):
+    """Any quadratic over one ball or one interval: the trust-region subproblem, solved through eigenvalues."""
+
+    name = "trust region"
+
+    def __init__(self, formula: Formula, block: Ball | Interval) -> None:
+        super().__init__(formula, [block])
+        self._block, self._centre = block, block.centre
+        self._radius = block.radius if isinstance(block, Ball) else float(block.upper[0] - block.lower[0]) / 2
+        domain = formula.domain
+        hessian, gradient = ca.hessian(formula.expression, domain.symbols[block.at.tolist()])
+        coefficients = ca.vertcat(formula.expression, ca.densify(gradient), ca.vec(ca.densify(hessian)))
+        self._coefficients = Compiled(domain.symbols, coefficients)
+        self._enclosure = Enclosure(domain.graph, [domain.graph.add(each) for each in ca.vertsplit(coefficients)])
+
+    def _moved(self, point: Array, values: Array) -> Array:
+        moved = point.copy()
+        moved[self._block.at] = values
+        return moved
+
+    def peaks(self, point: Array) -> list[Peak]:
+        centre, size = self._moved(point, self._centre), len(self._centre)
+        coefficients = self._coefficients(centre)
+        if not np.isfinite(coefficients).all():
+            return [Peak(np.inf, centre)]
+        _, steps = trust_region(coefficients[1 : 1 + size], coefficients[1 + size :].reshape(size, size), self._radius)
+        return highest(self.peak(self._moved(point, self._block.project(self._centre + step))) for step in steps)
+
+    def bound(self, point: Array, best: float, tolerance: float) -> tuple[float, list[Peak]]:
+        size = len(self._centre)
+        low, high = np.array(self._enclosure.at(self._moved(point, self._centre)), dtype=float).T
+        if not (np.isfinite(low).all() and np.isfinite(high).all()):
+            return np.inf, []
+        radius = self._radius + 2 * _EPSILON * (self._radius + float(np.abs(self._centre).max()))
+        gain, _ = trust_region(high[1 : 1 + size], high[1 + size :].reshape(size, size), radius)
+        # The eigenvalue routine is backward stable, so its error counts as a little more doubt in the coefficients.
+        doubt = high - low + 16 * (size + 1) * _EPSILON * np.abs(high)
+        margin = doubt[0] + radius * doubt[1 : 1 + size].sum() + radius**2 * doubt[1 + size :].sum()
+        return float(high[0] + gain + margin), []
+
+
+def trust_region(slope: Array, hessian: Array, radius: float) -> tuple[float, list[Array]]:
+    """Maximises slope·s + s·hessian·s/2 over |s| <= radius.
+
+    Returns a dual bound, valid however far the iteration got, and the maximiser, with its mirror image if that is a
+    peak too.
+    """
+    curvatures, axes = np.linalg.eigh(hessian)
+    pulls = axes.T @ slope
+    top = float(curvatures[-1])
+    gaps = top - curvatures
+    scale = float(np.abs(pulls).max() + radius * np.abs(curvatures).max())
+    if radius * scale < 1e-290:
+        return len(slope) * radius * scale, [np.zeros(len(slope))]
+    # `shift` is the multiplier less the top curvature. Newton's method rises from this start to its root.
+    shift = max(-top, float((np.abs(pulls) / radius - gaps).max()), 1e-17 * scale / radius)
+    for _ in range(100):
+        step = pulls / (shift + gaps)
+        length = math.sqrt(step @ step)
+        if length <= radius * (1 + 1e-14):
+            break
+        shift += (length / radius - 1) / float((step / length) ** 2 @ (1 / (shift + gaps)))
+    step = pulls / (shift + gaps)
+    gain = ((shift + top) * radius**2 + float(pulls @ step)) / 2
+    if top >= 0:  # then the maximum is on the surface, also where the slope has no part along the top axis
+        step[-1] = math.copysign(math.sqrt(max(radius**2 - float(step[:-1] @ step[:-1]), step[-1] ** 2)), step[-1])
+    steps = [axes @ step]
+    if top > 0 and (len(step) == 1 or shift < gaps[-2]):
+        steps.append(steps[0] - 2 * step[-1] * axes[:, -1])
+    return gain, steps

@@ -1,0 +1,151 @@
+"""Interval arithmetic, rounded outward, on arrays of intervals.
+
+An interval is a pair (low, high). NaN at either end means that nothing is known. Callers silence NumPy's warnings.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+import numpy as np
+
+Range: TypeAlias = tuple[Any, Any]
+
+_EPSILON = np.finfo(float).eps
+_LIBRARY = 8 * _EPSILON  # NumPy's elementary functions are accurate to 4 units in the last place
+_UNDERFLOW = 1e-300
+_LARGEST = np.finfo(float).max
+ZERO: Range = (np.float64(0), np.float64(0))
+ONE: Range = (np.float64(1), np.float64(1))
+UNKNOWN: Range = (np.float64(-np.inf), np.float64(np.inf))
+
+
+def exact(value: Any) -> Range:
+    return value, value
+
+
+def widen(low: Any, high: Any, relative: float = _EPSILON, absolute: float = _UNDERFLOW) -> Range:
+    low, high = np.minimum(low, _LARGEST), np.maximum(high, -_LARGEST)  # an overflow is not infinite
+    return low - (abs(low) * relative + absolute), high + (abs(high) * relative + absolute)
+
+
+def add(a: Range, b: Range) -> Range:
+    return widen(a[0] + b[0], a[1] + b[1], absolute=0.0)  # a sum never underflows
+
+
+def negate(a: Range) -> Range:
+    return -a[1], -a[0]
+
+
+def subtract(a: Range, b: Range) -> Range:
+    return add(a, negate(b))
+
+
+def multiply(a: Range, b: Range) -> Range:
+    if b[0] is b[1]:
+        a, b = b, a
+    first, second = a[0] * b[0], a[0] * b[1]
+    low, high = np.minimum(first, second), np.maximum(first, second)
+    if a[0] is not a[1]:
+        first, second = a[1] * b[0], a[1] * b[1]
+        low, high = np.minimum(low, np.minimum(first, second)), np.maximum(high, np.maximum(first, second))
+    return widen(low, high)
+
+
+def reciprocal(a: Range) -> Range:
+    low, high = widen(1 / a[1], 1 / a[0])
+    pole = ~((a[0] > 0) | (a[1] < 0))
+    return np.where(pole, -np.inf, low), np.where(pole, np.inf, high)
+
+
+def divide(a: Range, b: Range) -> Range:
+    return multiply(a, reciprocal(b))
+
+
+def magnitude(a: Range) -> Range:
+    return np.maximum(np.maximum(a[0], -a[1]), 0.0), np.maximum(-a[0], a[1])
+
+
+def square(a: Range) -> Range:
+    least, most = magnitude(a)
+    return _not_negative(widen(least * least, most * most))
+
+
+def larger(a: Range, b: Range) -> Range:
+    return np.maximum(a[0], b[0]), np.maximum(a[1], b[1])
+
+
+def smaller(a: Range, b: Range) -> Range:
+    return np.minimum(a[0], b[0]), np.minimum(a[1], b[1])
+
+
+def _not_negative(a: Range) -> Range:
+    return np.maximum(a[0], 0.0), a[1]
+
+
+def _rising(function: Callable[[Any], Any], a: Range) -> Range:
+    return widen(function(a[0]), function(a[1]), _LIBRARY)
+
+
+def exp(a: Range) -> Range:
+    return _not_negative(_rising(np.exp, a))
+
+
+def log(a: Range) -> Range:
+    """Like `sqrt` and `power`, this encloses the values on the part of the interval where there are any."""
+    return _rising(np.log, _not_negative(a))
+
+
+def sqrt(a: Range) -> Range:
+    return _not_negative(_rising(np.sqrt, _not_negative(a)))
+
+
+def power(a: Range, exponent: float) -> Range:
+    if exponent < 0:
+        return reciprocal(power(a, -exponent))
+    if exponent == 0:
+        return ONE
+    if exponent % 2 == 1:
+        return _rising(lambda base: np.power(base, exponent), a)
+    bases = magnitude(a) if exponent % 2 == 0 else _not_negative(a)
+    return _not_negative(_rising(lambda base: np.power(base, exponent), bases))
+
+
+def _may_hold(a: Range, offset: float, period: float) -> Any:
+    """Whether offset + k·period may lie in the interval, for a whole k."""
+    low, high = widen((a[0] - offset) / period, (a[1] - offset) / period, _LIBRARY, _LIBRARY)
+    return np.floor(high) >= low
+
+
+def _wave(function: Callable[[Any], Any], crest: float, a: Range) -> Range:
+    first, second = function(a[0]), function(a[1])
+    low, high = widen(np.minimum(first, second), np.maximum(first, second), _LIBRARY)
+    return (
+        np.where(_may_hold(a, crest + math.pi, math.tau), -1.0, np.maximum(low, -1.0)),
+        np.where(_may_hold(a, crest, math.tau), 1.0, np.minimum(high, 1.0)),
+    )
+
+
+def sin(a: Range) -> Range:
+    return _wave(np.sin, math.pi / 2, a)
+
+
+def cos(a: Range) -> Range:
+    return _wave(np.cos, 0.0, a)
+
+
+def tan(a: Range) -> Range:
+    low, high = _rising(np.tan, a)
+    pole = _may_hold(a, math.pi / 2, math.pi)
+    return np.where(pole, -np.inf, low), np.where(pole, np.inf, high)
+
+
+def total(a: Range) -> Range:
+    """The sum along the first axis."""
+    slack = (len(a[0]) + 1) * _EPSILON
+    return a[0].sum(axis=0) - slack * abs(a[0]).sum(axis=0), a[1].sum(axis=0) + slack * abs(a[1]).sum(axis=0)
+
+
+def ceiling(a: Range) -> Any:
+    """The upper end, infinite where nothing is known."""
+    return np.where(np.isnan(a[0]) | np.isnan(a[1]), np.inf, a[1])

@@ -1,0 +1,1 @@
+"""What one agent knows: expressions, uncertainty sets and its own problem."""

@@ -1,0 +1,46 @@
+"""Array types, and calling CasADi without its per-call overhead."""
+
+from typing import Any, TypeAlias
+
+import casadi as ca
+import numpy as np
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[np.float64]
+Indices: TypeAlias = NDArray[np.intp]
+Mask: TypeAlias = NDArray[np.bool_]
+Symbolic: TypeAlias = Any  # casadi.SX
+
+
+class Compiled:
+    """A CasADi function of one vector, with its outputs laid end to end in one vector."""
+
+    def __init__(self, symbols: Symbolic, *outputs: Symbolic) -> None:
+        flat = ca.vertcat(*(ca.vec(ca.densify(ca.SX(output))) for output in outputs))
+        self._function = ca.Function("f", [symbols], [flat])
+        self._input = np.zeros(symbols.numel())
+        self._output = np.zeros(flat.numel())
+        self._buffer, self._evaluate = self._function.buffer()
+        self._buffer.set_arg(0, self._input.data)
+        self._buffer.set_res(0, self._output.data)
+        self._mapped: dict[int, Any] = {}
+
+    def __call__(self, point: Array) -> Array:
+        self._input[:] = point
+        self._evaluate()
+        return self._output.copy()
+
+    def each(self, points: Array) -> Array:
+        """The outputs at many points, one row for each."""
+        count = len(points)
+        if count < 16:
+            return np.array([self(point) for point in points]).reshape(count, len(self._output))
+        if count not in self._mapped:
+            self._mapped[count] = self._function.map(count).buffer()
+        buffer, evaluate = self._mapped[count]
+        rows = np.ascontiguousarray(points, dtype=float)
+        results = np.empty((count, len(self._output)))
+        buffer.set_arg(0, rows.data)
+        buffer.set_res(0, results.data)
+        evaluate()
+        return results

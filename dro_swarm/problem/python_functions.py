@@ -1,0 +1,106 @@
+"""Takes a plain Python function as a cost or a constraint. Its arguments are named as the scenario names things."""
+
+import inspect
+import warnings
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import casadi as ca
+import numpy as np
+
+from dro_swarm.errors import ScenarioError, did_you_mean
+from dro_swarm.problem.algebra import Value
+from dro_swarm.problem.arrays import Array, Indices
+from dro_swarm.problem.function import BlackBox, Domain, Formula, Function
+from dro_swarm.problem.uncertainty import sample
+
+
+def from_python(call: Callable[..., Any], domain: Domain, names: Mapping[str, Value]) -> list[Function]:
+    """Formulas if calling it with symbols works and agrees with calling it with numbers; else black boxes."""
+    text = getattr(call, "__name__", type(call).__name__)
+    arguments = _arguments(call, names, text)
+    places = {name: _places(value, domain) for name, value in arguments.items() if not value.known}
+
+    def numeric(point: Array) -> Array:
+        given = {name: _plain(point[places[name]] if name in places else v.flat, v) for name, v in arguments.items()}
+        return np.ravel(np.asarray(call(**given), dtype=float))
+
+    random, space = np.random.default_rng(0), domain.space
+    probes = sample(domain.blocks, domain.at(space.centre), random, 8)
+    probes[1:, : space.size] = random.uniform(space.lower, space.upper, (7, space.size))
+    answers = _probe(numeric, probes, text)
+    formulas = _traced(call, arguments, domain, text)
+    if formulas and all(
+        len(answer) == len(formulas) and np.allclose([each.value(point) for each in formulas], answer, 1e-9, 1e-12)
+        for point, answer in answers
+    ):
+        return [*formulas]
+    used = {int(at) for positions in places.values() for at in positions}
+    blocks = [block for block in domain.blocks if int(block.at[0]) in used]
+
+    def element(row: int) -> Callable[[Array], float]:
+        return lambda point: float(numeric(point)[row])
+
+    return [BlackBox(domain, element(row), blocks, text) for row in range(len(answers[0][1]))]
+
+
+def _arguments(call: Callable[..., Any], names: Mapping[str, Value], text: str) -> dict[str, Value]:
+    arguments = {}
+    for name, parameter in inspect.signature(call).parameters.items():
+        if parameter.default is not parameter.empty:  # such as q=q, which binds a loop's variable
+            continue
+        if name not in names:
+            raise ScenarioError(f"the function {text} takes '{name}', which is unknown{did_you_mean(name, names)}")
+        arguments[name] = names[name]
+    return arguments
+
+
+def _places(value: Value, domain: Domain) -> Indices:
+    return np.array([domain.graph.add(symbol) for symbol in ca.vertsplit(value.flat)])
+
+
+def _plain(elements: Any, value: Value) -> Any:
+    if value.shape:
+        return elements.reshape(value.shape).copy()
+    return float(elements[0]) if isinstance(elements[0], float) else elements[0]
+
+
+def _probe(numeric: Callable[[Array], Array], probes: Array, text: str) -> list[tuple[Array, Array]]:
+    answers, cause = [], "it returned no finite number"
+    for point in probes:
+        try:
+            with np.errstate(all="ignore"):
+                answer = numeric(point)
+        except Exception as error:  # the user's code
+            cause = f"{type(error).__name__}: {error}"
+            continue
+        if answer.size and np.isfinite(answer).all():
+            answers.append((point, answer))
+    if not answers:
+        raise ScenarioError(f"the function {text} failed at every point tried: {cause}")
+    return answers
+
+
+def _traced(call: Callable[..., Any], arguments: Mapping[str, Value], domain: Domain, text: str) -> list[Formula]:
+    given = {}
+    for name, value in arguments.items():
+        elements = value.flat
+        if not value.known:
+            elements = np.empty(value.size, dtype=object)
+            for at in range(value.size):
+                elements[at] = value.flat[at]
+        given[name] = _plain(elements, value)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            result = call(**given)
+            items = list(result.flat) if isinstance(result, np.ndarray) else result
+            column = ca.vertcat(*map(ca.SX, items)) if isinstance(items, list | tuple) else ca.vec(ca.SX(items))
+    except Exception:  # it branches on its arguments, or calls what takes only numbers
+        return []
+    formulas = [Formula(domain, element, text) for element in ca.vertsplit(column)]
+    graph = domain.graph
+    nodes = graph.below(formula.node for formula in formulas)
+    # The math module reads a symbol as NaN, and a maximum can hide that.
+    spoilt = any(graph.operations[node] == "parameter" or np.isnan(graph.constants.get(node, 0.0)) for node in nodes)
+    return [] if spoilt else formulas

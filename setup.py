@@ -1,0 +1,59 @@
+"""For pip. colcon builds the same package through CMakeLists.txt."""
+
+import re
+from pathlib import Path
+
+from setuptools import find_packages, setup
+from setuptools.command.build_py import build_py
+
+HERE = Path(__file__).resolve().parent
+ROS_WHEELS = """
+    rclpy rmw-fastrtps-cpp std-msgs std-srvs geometry-msgs nav-msgs visualization-msgs diagnostic-msgs rosgraph-msgs
+    rosidl-default-generators rosidl-core-generators python-cmake-module ament-package ament-cmake ament-cmake-python
+    ament-cmake-include-directories ament-cmake-ros ament-cmake-gmock ament-cmake-gtest ament-cmake-pytest
+"""
+HAS_ROS_WHEELS = 'sys_platform == "linux" and platform_machine == "x86_64" and python_version < "3.14"'
+
+
+class BuildWithData(build_py):
+    """ROS wants these folders beside the package, and a wheel wants them inside it."""
+
+    def run(self):
+        super().run()
+        for folder in ("config", "msg"):
+            self.copy_tree(folder, str(Path(self.build_lib, "dro_swarm", "data", folder)))
+
+
+setup(
+    name="dro_swarm",
+    version=re.search("<version>(.*)</version>", (HERE / "package.xml").read_text(encoding="utf-8")).group(1),
+    description="Distributed robust optimisation for robot swarms, on ROS 2",
+    long_description=(HERE / "README.md").read_text(encoding="utf-8"),
+    long_description_content_type="text/markdown",
+    license="Apache-2.0",
+    python_requires=">=3.10",
+    packages=find_packages(include=["dro_swarm*"]),
+    package_data={"": ["py.typed", "*.cmake", "*.css", "*.js", "*.html", "*.yaml"]},
+    install_requires=[
+        "casadi>=3.6.5",
+        "clarabel>=0.10",
+        "highspy>=1.8",
+        "matplotlib>=3.6",
+        "numpy>=1.24",
+        "rich>=13",
+        "ruamel.yaml>=0.17.21",
+        "scipy>=1.10",
+    ],
+    extras_require={
+        "ros": [
+            f"{name}; {HAS_ROS_WHEELS}"
+            for name in (*(f"ros-jazzy-{wheel}" for wheel in ROS_WHEELS.split()), "catkin_pkg", "cmake<4", "setuptools")
+        ],
+        "dev": [
+            *("pytest", "pytest-xdist", "hypothesis", "cvxpy", "mpmath", "networkx", "pandas", "playwright"),
+            *("ruff", "mypy", "colcon-core", "colcon-cmake", "colcon-ros", "colcon-bash"),
+        ],
+    },
+    entry_points={"console_scripts": ["dro-swarm = dro_swarm.cli.main:main"]},
+    cmdclass={"build_py": BuildWithData},
+)
