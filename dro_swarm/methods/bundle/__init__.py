@@ -1,0 +1,60 @@
+"""The bundle method: agents flood tangent planes, and each solves the same small model of the whole problem."""
+
+from dataclasses import dataclass
+
+from dro_swarm.methods.bundle.master import Master
+from dro_swarm.methods.bundle.reporter import Reporter
+from dro_swarm.methods.bundle.reports import Findings
+from dro_swarm.methods.method import Method, Options, option
+from dro_swarm.protocol.agent import Agent
+from dro_swarm.protocol.messages import Message, Outcome, Packet, Protocol
+
+
+@dataclass(frozen=True)
+class BundleOptions(Options):
+    max_slots: int = option(100_000, "A cap on the whole run.", at_least=1)
+    tolerance: float = option(
+        1e-6, "Stops when cost - lower_bound <= tolerance * max(1, abs(cost)).", at_least=1e-12, below=1
+    )
+
+
+def bundle(me: Agent, options: BundleOptions) -> Protocol[Outcome]:
+    reporter = Reporter(me)
+    master = me.common.once("bundle", lambda: Master(me.problem.space, me.swarm_size, options.tolerance))
+    x = me.problem.start
+    while True:
+        me.relay.post(reporter.report(x, master).encode(), me.slot)
+        while True:
+            yield Message(x, "exchange", me.iteration + 1)
+            if (reports := me.relay.collect()) is not None:
+                break
+            if me.ended_peer and me.ended_peer.exchanges <= me.relay.finished:
+                return _follow(me, reporter, master, me.ended_peer)
+        me.iteration += 1
+        # Simulated agents share one master, which the first of them to get here advances.
+        master = me.common.once(me.iteration, lambda: master.after([Findings.decode(data) for data in reports]))  # noqa: B023
+        me.lower_bound = master.proved_lower_bound
+        me.note(master.event)
+        if master.ending:
+            return reporter.outcome(master, *master.ending)
+        if master.suspects:
+            me.settled = reporter.outcome(master, "infeasible", master.clash_message(shown_minimal=False))
+        elif master.best:
+            me.fallback = reporter.outcome(master, "limit", "")
+        x = master.x
+
+
+def _follow(me: Agent, reporter: Reporter, master: Master, peer: Packet) -> Outcome:
+    """A peer has stopped after an exchange that this agent finished too: its processor rounds differently."""
+    message = f"Agent {me.names[peer.sender]} ended as {peer.status} on the same reports."
+    if peer.status == "infeasible":
+        return Outcome("infeasible", message, master.x, conflict=peer.blamed)
+    return reporter.outcome(master, "solved" if peer.status == "solved" and master.best else "limit", message)
+
+
+METHOD = Method(
+    "bundle",
+    "One proved point for all, with a lower bound, in a few floods. Tangent planes leave an agent.",
+    BundleOptions,
+    bundle,
+)

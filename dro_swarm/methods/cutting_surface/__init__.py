@@ -1,0 +1,26 @@
+"""Fu and Wu, "A cutting-surface consensus approach for distributed robust optimization of multi-agent systems"."""
+
+from collections.abc import Sequence
+
+from dro_swarm.methods.cutting_surface.options import CuttingSurfaceOptions
+from dro_swarm.methods.cutting_surface.outer import cutting_surface
+from dro_swarm.methods.method import Method
+from dro_swarm.network.network import Network
+from dro_swarm.problem.problem import LocalProblem
+
+
+def _misfit(problems: Sequence[LocalProblem], network: Network, options: CuttingSurfaceOptions) -> str | None:
+    if any(problem.coupled for problem in problems):
+        return "it takes no coupled constraints"
+    if network.radius is not None and options.inner == "dpg":
+        return "with inner: dpg its counters need S and D, which a range graph lacks (inner: admm floods instead)"
+    return None
+
+
+METHOD = Method(
+    "cutting-surface",
+    "Fu and Wu's method: each agent ends safe for itself, and only estimates and counters leave it.",
+    CuttingSurfaceOptions,
+    cutting_surface,
+    _misfit,
+)

@@ -1,0 +1,33 @@
+"""The parameters of the cutting-surface method, with the paper's symbols."""
+
+from dataclasses import dataclass
+
+from dro_swarm.methods.method import Options, option
+
+
+@dataclass(frozen=True)
+class CuttingSurfaceOptions(Options):
+    max_slots: int = option(1_000_000, "A cap on the whole run.", at_least=1)
+    inner: str = option("dpg", "The method for each restricted problem.", choices=("dpg", "admm"))
+    stopping: str = option(
+        "full", "`consensus-only` drops conditions 4b, 4c, 9b and 9c.", choices=("full", "consensus-only")
+    )
+    restriction: float | tuple[float, ...] = option(100.0, "ε⁰: the first margin.", above=0, per_agent=True)
+    reduction: float = option(10.0, "r: what a solvability or optimality cut divides the margin by.", above=1)
+    restriction_floor: float = option(1e-7, "The least margin. Unsolvable at it, the run ends as `limit`.", above=0)
+    initial_cuts: str = option("none", "Y⁰: no value of the uncertainty, or its centre.", choices=("none", "nominal"))
+    consensus_tolerance: float = option(0.1, "ε₄: the distance between neighbours' answers.", above=0)
+    step_tolerance: float = option(0.1, "ε₅: the move of an answer in the last outer iteration.", above=0)
+    cost_tolerance: float = option(0.1, "ε₆: the change of its cost in that iteration.", above=0)
+    inner_consensus_tolerance: float = option(0.05, "ε₁, for DPG: the distance between neighbours' states.", above=0)
+    inner_step_tolerance: float = option(0.01, "ε₂, for DPG: the move of a state in one slot.", above=0)
+    inner_cost_tolerance: float = option(0.05, "ε₃, for DPG: the change of its cost in one slot.", above=0)
+    inner_max_slots: int = option(
+        20_000, "T: after this many slots a restricted problem counts as unsolvable.", at_least=1
+    )
+    step_size: float = option(10.0, "DPG's step in its t-th slot is step_size / (t + step_offset)^step_power.", above=0)
+    step_offset: float = option(10.0, "See `step_size`.", at_least=0)
+    step_power: float = option(1.0, "See `step_size`.", at_least=0)
+    warm_start: bool = option(True, "Starts each restricted problem where the last solvable one ended.")
+    penalty: float = option(2.0, "For ADMM: the first penalty.", above=0)
+    residual_tolerance: float = option(1e-4, "For ADMM: the residuals at which it stops.", above=0)

@@ -1,0 +1,44 @@
+"""The interface of a method."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Generic, TypeVar
+
+from dro_swarm.network.network import Network
+from dro_swarm.problem.problem import LocalProblem
+from dro_swarm.protocol.agent import Agent
+from dro_swarm.protocol.messages import Outcome, Protocol
+
+
+def option(default: Any, meaning: str, **rules: Any) -> Any:
+    """A field of a method's options. Its annotation gives its type: float, int, bool, str, or one of them or None.
+
+    The rules are `above`, `at_least`, `below` and `choices`. With `per_agent`, a list gives each agent its own number.
+    """
+    return field(default=default, metadata={"meaning": meaning, **rules})
+
+
+@dataclass(frozen=True)
+class Options:
+    max_slots: int = option(1_000_000, "A cap on the whole run.", at_least=1)
+
+
+_Options = TypeVar("_Options", bound=Options)
+
+
+def _always_fits(problems: Sequence[LocalProblem], network: Network, options: Any) -> None:
+    return None
+
+
+@dataclass(frozen=True)
+class Method(Generic[_Options]):
+    """`run` is one agent's protocol. `misfit` says which assumption fails, or None.
+
+    `misfit` gets the problems that are known where it is asked: all of them, or on a robot only its own.
+    """
+
+    name: str
+    summary: str
+    options: type[_Options]
+    run: Callable[[Agent, _Options], Protocol[Outcome]]
+    misfit: Callable[[Sequence[LocalProblem], Network, _Options], str | None] = _always_fits

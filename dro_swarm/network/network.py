@@ -1,0 +1,83 @@
+"""The network as every agent knows it: the schedule, how it is run, and the bounds that stopping rules need."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from dro_swarm.network import connectivity
+from dro_swarm.network.connectivity import Duties
+from dro_swarm.network.schedules import Links, Periodic, Random, Schedule
+
+_WORD = (1 << 64) - 1
+_FLOODS_KEPT = 256
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """With a `radius`, the schedule links everyone, and a receiver drops what was sent from farther away."""
+
+    schedule: Schedule
+    loss: float = 0.0
+    radius: float | None = None
+    rewire: str = "gate"
+    slot_seconds: float = 0.0
+    timeout: float = 30.0
+    seed: int = 0
+    _floods: dict[int, list[Duties]] = field(default_factory=dict, repr=False)
+
+    @property
+    def size(self) -> int:
+        return self.schedule.size
+
+    @property
+    def reliable(self) -> bool:
+        """Whether every scheduled message arrives. If not, S, D and F bound nothing."""
+        return not self.loss and self.radius is None
+
+    def links(self, slot: int) -> Links:
+        return self.schedule.links(slot)
+
+    def drops(self, slot: int, sender: int, receiver: int) -> bool:
+        """A hash rather than a stream of random numbers, so that the order of asking does not matter."""
+        state = self.seed
+        for number in (slot, sender, receiver):
+            state = (state + number + 0x9E3779B97F4A7C15) & _WORD
+            state = (state ^ state >> 30) * 0xBF58476D1CE4E5B9 & _WORD
+            state = (state ^ state >> 27) * 0x94D049BB133111EB & _WORD
+            state ^= state >> 31
+        return state < self.loss * _WORD
+
+    @cached_property
+    def window(self) -> int:
+        """S: the links of any S slots in a row are strongly connected."""
+        if isinstance(self.schedule, Random):
+            return 2 * self.schedule.block - 1
+        assert isinstance(self.schedule, Periodic)
+        return connectivity.window_length(self.schedule)
+
+    @cached_property
+    def diameter(self) -> int:
+        """D: the diameter of those links, or a bound on it."""
+        if isinstance(self.schedule, Periodic):
+            return connectivity.diameter(self.schedule, self.window)
+        return self.size - 1
+
+    @cached_property
+    def flood_slots(self) -> int:
+        """F: news from any agent in any slot has reached all after F slots."""
+        if isinstance(self.schedule, Periodic):
+            return connectivity.longest_flood(self.schedule)
+        return self.window * (self.size - 1)
+
+    @cached_property
+    def threshold(self) -> int:
+        """The count at which an agent may stop. Fu and Wu's S·D + 1 is too low for some schedules."""
+        return max(self.window * self.diameter, self.flood_slots + self.window) + 1
+
+    def flood_duties(self, start: int) -> list[Duties]:
+        """Who passes on what, in each slot of a flood that starts in slot `start`."""
+        start = start % self.schedule.period if self.schedule.period else start
+        if start not in self._floods:
+            if len(self._floods) >= _FLOODS_KEPT:
+                del self._floods[next(iter(self._floods))]
+            self._floods[start] = list(connectivity.flood(self.size, self.links, start))
+        return self._floods[start]

@@ -1,0 +1,1 @@
+"""Messages, flooding and termination counters: the parts that methods are built from."""

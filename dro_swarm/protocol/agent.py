@@ -1,0 +1,86 @@
+"""All that a method may use: the agent's own problem, and what every agent knows of the swarm."""
+
+from collections.abc import Callable, Hashable, Sequence
+from functools import cached_property
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from dro_swarm.local.worst_case import Auditor
+from dro_swarm.network.network import Network
+from dro_swarm.problem.arrays import Array
+from dro_swarm.problem.problem import LocalProblem
+from dro_swarm.protocol.messages import Message, Outcome, Packet, Protocol
+from dro_swarm.protocol.relay import Relay
+
+_Value = TypeVar("_Value")
+
+
+class Event(NamedTuple):
+    slot: int
+    iteration: int
+    kind: str
+
+
+class CommonWork:
+    """Results that every agent would compute alike. Simulated agents share one, and so compute each once."""
+
+    def __init__(self) -> None:
+        self._results: dict[Hashable, Any] = {}
+
+    def once(self, key: Hashable, compute: Callable[[], _Value]) -> _Value:
+        if key not in self._results:
+            self._results[key] = compute()
+            if len(self._results) > 4:  # agents are never more than one exchange apart
+                del self._results[next(iter(self._results))]
+        result: _Value = self._results[key]
+        return result
+
+
+class Agent:
+    def __init__(
+        self,
+        index: int,
+        names: Sequence[str],
+        problem: LocalProblem,
+        network: Network,
+        common: CommonWork | None = None,
+    ) -> None:
+        self.index, self.names, self.problem, self.network = index, names, problem, network
+        self.common = common or CommonWork()
+        self.relay = Relay(index, network)
+        self.slot = 0
+        self.iteration = 0
+        self.events: list[Event] = []
+        self.fallback: Outcome | None = None  # the best that the method has so far, returned if it is cut short
+        self.settled: Outcome | None = None  # an answer that stands even if max_slots comes before it is polished
+        self.ended_peer: Packet | None = None  # the last packet of an in-neighbour that stopped by the method's rule
+        self.lower_bound: float | None = None
+
+    @property
+    def name(self) -> str:
+        return self.names[self.index]
+
+    @property
+    def swarm_size(self) -> int:
+        return len(self.names)
+
+    @cached_property
+    def auditor(self) -> Auditor:
+        return Auditor(self.problem)
+
+    @cached_property
+    def random(self) -> np.random.Generator:
+        return np.random.default_rng([self.network.seed, self.index, 2])
+
+    def note(self, kind: str) -> None:
+        """Marks something on the run's timeline, such as a cut."""
+        self.events.append(Event(self.slot, self.iteration, kind))
+
+    def gather(self, data: Array, saying: Message) -> Protocol[list[Array]]:
+        """Floods `data`, and returns every agent's, by index. Agents finish this in different slots."""
+        self.relay.post(data, self.slot)
+        while True:
+            yield saying
+            if (everyones := self.relay.collect()) is not None:
+                return everyones

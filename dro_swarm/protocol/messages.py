@@ -1,0 +1,94 @@
+"""What agents say to each other, and what each concludes."""
+
+from collections.abc import Generator, Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal, NamedTuple, TypeAlias, TypeVar
+
+import numpy as np
+
+from dro_swarm.local.worst_case import Guarantee
+from dro_swarm.problem.arrays import Array
+
+Status: TypeAlias = Literal["solved", "infeasible", "limit", "peer-lost", "interrupted", "error"]
+NOTHING: Array = np.empty(0)
+_HEADER_BYTES = 96
+_REPORT_HEADER_BYTES = 16
+
+
+class Counters(NamedTuple):
+    """Fu and Wu's h, e1, e2 and e3, and the slot in which all will change phase, once that is known."""
+
+    agreement: int = 0
+    consensus: int = 0
+    step: int = 0
+    cost: int = 0
+    switch_slot: int = -1
+    unsolvable: bool = False
+
+
+class Message(NamedTuple):
+    """What a method says in one slot. `estimate` is a finite decision; `values` is for the method's other numbers."""
+
+    estimate: Array
+    phase: str
+    iteration: int = 0
+    values: Array = NOTHING
+    counters: Counters = Counters()
+
+
+class Report(NamedTuple):
+    """One agent's contribution to an exchange, relayed to all."""
+
+    origin: int
+    exchange: int
+    slot: int  # when it was first sent
+    data: Array
+
+
+class Packet(NamedTuple):
+    """A message as it travels. One with a `status` is its sender's last, and stands for every later slot."""
+
+    sender: int
+    slot: int
+    message: Message
+    reports: tuple[Report, ...] = ()
+    reports_held: int = 0
+    exchanges: int = 0
+    status: str = ""
+    blamed: tuple[int, ...] = ()  # the agents that were lost, that failed, or that clash
+    position: Array = NOTHING
+
+    @property
+    def size(self) -> int:
+        """Bytes: the numbers that it carries and fixed headers, without the middleware's own."""
+        size = _HEADER_BYTES + 8 * (len(self.message.estimate) + len(self.message.values) + len(self.position))
+        for report in self.reports:
+            size += _REPORT_HEADER_BYTES + 8 * len(report.data)
+        return size
+
+
+Inbox: TypeAlias = Mapping[int, Message]
+_Returned = TypeVar("_Returned")
+# A method yields its message for a slot, and is sent what its in-neighbours said in that slot, by their index.
+Protocol: TypeAlias = Generator[Message, Inbox, _Returned]
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """How one agent's solve ended.
+
+    `violation` and `guarantee` speak of the agent's own constraints at `x`; left as None, they are measured.
+    `cost` and `swarm_guarantee` speak of all agents at `x`, for a method that knows them.
+    """
+
+    status: Status
+    message: str
+    x: Array
+    violation: float | None = None
+    guarantee: Guarantee | None = None
+    cost: float | None = None
+    lower_bound: float | None = None
+    swarm_guarantee: Guarantee | None = None
+    conflict: tuple[int, ...] = ()
+    lost: tuple[int, ...] = ()
+    details: Mapping[str, Any] = field(default_factory=dict)  # plain JSON values, shown in the result

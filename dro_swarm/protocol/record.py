@@ -1,0 +1,59 @@
+"""What one agent's solve leaves behind: its outcome, its traffic, and a thinned trace."""
+
+from dataclasses import asdict, dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from dro_swarm.protocol.agent import Event
+from dro_swarm.protocol.messages import Outcome
+
+
+class Sample(NamedTuple):
+    """An agent as it stood when it spoke in `slot`. `bytes` is what it had received by then."""
+
+    slot: int
+    iteration: int
+    phase: str
+    estimate: list[float]
+    agreement: int
+    consensus: int
+    step: int
+    cost: int
+    reports_held: int
+    exchanges: int
+    bytes: int
+    lower_bound: float | None
+
+
+def next_sampled_slot(slot: int, swarm_size: int) -> int:
+    """Every slot at first, then equally many in each doubling of the run. All agents choose the same ones."""
+    dense_bits = 8 if swarm_size <= 30 else 6 if swarm_size <= 200 else 4
+    return slot + (1 << max(0, slot.bit_length() - dense_bits))
+
+
+@dataclass(frozen=True)
+class Record:
+    index: int
+    outcome: Outcome
+    slots: int
+    iterations: int
+    messages: int = 0
+    bytes: int = 0
+    samples: list[Sample] = field(default_factory=list)
+    events: list[Event] = field(default_factory=list)
+    pid: int | None = None
+
+    def to_plain(self) -> dict[str, Any]:
+        return vars(self) | {"outcome": asdict(self.outcome) | {"x": self.outcome.x.tolist()}}
+
+    @staticmethod
+    def from_plain(plain: dict[str, Any]) -> "Record":
+        ending = plain["outcome"]
+        restored = {"x": np.array(ending["x"]), "conflict": tuple(ending["conflict"]), "lost": tuple(ending["lost"])}
+        parts: dict[str, Any] = {
+            "outcome": Outcome(**ending | restored),
+            "samples": [Sample(*sample) for sample in plain["samples"]],
+            "events": [Event(*event) for event in plain["events"]],
+        }
+        return Record(**plain | parts)
