@@ -1,0 +1,133 @@
+"""Puts the agents' records together after a run, and measures their mean point. No agent sees any of this."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from dro_swarm.local.worst_case import Auditor, Guarantee, WorstCase, settle, weakest
+from dro_swarm.problem.arrays import Array
+from dro_swarm.protocol.messages import Status
+from dro_swarm.protocol.record import Record
+from dro_swarm.result import AgentResult, Result, finite
+from dro_swarm.scenario.scenario import Scenario
+
+# An infeasible problem stays so even if another agent ran out of slots before it learnt that.
+_PRECEDENCE: tuple[Status, ...] = ("interrupted", "error", "peer-lost", "infeasible", "limit", "solved")
+
+
+@dataclass(frozen=True)
+class Measurement:
+    cost: float | None
+    violation: float | None
+    guarantee: Guarantee
+
+
+def measure(auditors: Sequence[Auditor], x: Array) -> Measurement:
+    """The total cost and the worst constraint value at `x`, coupled constraints included."""
+    cases = [auditor.feasibility(x) for auditor in auditors]
+    rows: dict[tuple[str, int], list[WorstCase]] = {}
+    for auditor in auditors:
+        for label, adversaries in auditor.coupled.items():
+            for element, adversary in enumerate(adversaries):
+                rows.setdefault((label, element), []).append(settle(adversary, x))
+    for terms in rows.values():
+        value, bound = total([term.value for term in terms]), total([term.bound for term in terms])
+        cases.append((value, "none" if value > 0 else "proved" if bound <= 0 else "searched"))
+    cost = total([auditor.worst_cost(x).value for auditor in auditors])
+    return Measurement(finite(cost), finite(max(value for value, _ in cases)), weakest(known for _, known in cases))
+
+
+def total(numbers: Sequence[float]) -> float:
+    """An exact sum, rounded once, so its sign is right."""
+    return math.fsum(numbers) if np.isfinite(numbers).all() else math.inf
+
+
+def spread(points: Array) -> float:
+    distinct = np.unique(points, axis=0)
+    return max(float(np.linalg.norm(distinct - point, axis=1).max()) for point in distinct)
+
+
+def swarm_result(
+    scenario: Scenario, records: Sequence[Record], seconds: float | None, auditors: Sequence[Auditor] = ()
+) -> Result:
+    """An agent without a record was lost. `auditors`, one for each agent, save building them again."""
+    silent = set(range(len(scenario.names))) - {record.index for record in records}
+    lost = sorted(silent.union(*(record.outcome.lost for record in records)))
+    present = [record for record in records if record.index not in lost] or records
+    if not present:
+        return _result(scenario, [], lost, seconds, None, None, Measurement(None, None, "none"))
+    points = np.array([record.outcome.x for record in present])
+    width = spread(points)
+    x = scenario.space.clip(points.mean(axis=0)) if width else points[0]
+    outcomes = [record.outcome for record in present]
+    try:
+        indices = [record.index for record in present]
+        measured = measure([auditors[i] if auditors else Auditor(scenario.problem(i)) for i in indices], x)
+    except Exception:  # the user's function that ended the run
+        if all(outcome.status != "error" for outcome in outcomes):
+            raise
+        measured = Measurement(None, None, "none")
+    if not width and all(outcome.swarm_guarantee == "proved" for outcome in outcomes):
+        measured = Measurement(measured.cost, measured.violation, "proved")  # with margins that the audit lacks
+    return _result(scenario, records, lost, seconds, x, width, measured)
+
+
+def own_result(scenario: Scenario, record: Record, seconds: float | None) -> Result:
+    """The result as one agent knows it."""
+    outcome = record.outcome
+    known = Measurement(finite(outcome.cost), None, outcome.swarm_guarantee or "none")
+    width = 0.0 if outcome.status == "solved" and outcome.swarm_guarantee else None
+    return _result(scenario, [record], list(outcome.lost), seconds, outcome.x, width, known, whole=False)
+
+
+def _result(
+    scenario: Scenario,
+    records: Sequence[Record],
+    lost: list[int],
+    seconds: float | None,
+    x: Array | None,
+    width: float | None,
+    measured: Measurement,
+    whole: bool = True,
+) -> Result:
+    names, outcomes = scenario.names, [record.outcome for record in records]
+    # Of equal statuses, the message of an agent that failed says more than those of the agents that it stopped.
+    ending = min(outcomes, key=lambda o: (_PRECEDENCE.index(o.status), o.message.startswith("Stopped")), default=None)
+    agents = {record.index: _agent(scenario, record) for record in records}
+    if whole:
+        agents |= {i: AgentResult(names[i], "peer-lost", 0, None, None, "none") for i in lost if i not in agents}
+    bounds = [outcome.lower_bound for outcome in outcomes if outcome.lower_bound is not None]
+    return Result(
+        status=ending.status if ending else "peer-lost",
+        message=ending.message if ending else "No agent gave an answer.",
+        scenario=scenario.name,
+        method=scenario.method.name,
+        slots=max((record.slots for record in records), default=0),
+        iterations=max((record.iterations for record in records), default=0),
+        messages=sum(record.messages for record in records),
+        bytes=sum(record.bytes for record in records),
+        seconds=seconds,
+        x=None if x is None else scenario.space.named(x),
+        spread=width,
+        cost=measured.cost,
+        violation=measured.violation,
+        lower_bound=finite(max(bounds, default=None))
+        if ending and ending.status not in ("error", "infeasible")
+        else None,
+        guarantee=measured.guarantee,
+        conflict=[names[index] for index in ending.conflict] if ending else [],
+        lost=[names[index] for index in lost],
+        agents=[agents[index] for index in sorted(agents)],
+        details=dict(ending.details) if ending else {},
+        records=sorted(records, key=lambda record: record.index),
+    )
+
+
+def _agent(scenario: Scenario, record: Record) -> AgentResult:
+    outcome = record.outcome
+    name, x = scenario.names[record.index], scenario.space.named(outcome.x)
+    return AgentResult(
+        name, outcome.status, record.slots, x, finite(outcome.violation), outcome.guarantee or "none", record.pid
+    )

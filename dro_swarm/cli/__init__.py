@@ -1,0 +1,1 @@
+"""The dro-swarm command."""

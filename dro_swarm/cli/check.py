@@ -1,0 +1,73 @@
+"""The check command."""
+
+import json
+from argparse import Namespace
+from typing import Any
+
+from dro_swarm.cli.main import SOLVED
+from dro_swarm.cli.solve import loaded
+from dro_swarm.local.structure import maximiser
+from dro_swarm.result import FORMAT
+from dro_swarm.scenario.scenario import Scenario
+
+
+def check(arguments: Namespace) -> int:
+    facts = _facts(loaded(arguments))
+    print(json.dumps(facts, indent=2) if arguments.json else _as_text(facts))
+    return SOLVED
+
+
+def _facts(scenario: Scenario) -> dict[str, Any]:
+    problems, network = scenario.problems, scenario.network
+    uncertain = [function for problem in problems for function in problem.functions if function.blocks]
+    scheduled = network.radius is None
+    return {
+        "format": FORMAT,
+        "name": scenario.name,
+        "description": scenario.description,
+        "agents": len(problems),
+        "variables": {name: part.stop - part.start for name, part in scenario.space.slices()},
+        "constraints": sum(len(problem.constraints) for problem in problems),
+        "equalities": sum(len(problem.equalities) for problem in problems),
+        "coupled": sorted({label for problem in problems for label in problem.coupled}),
+        "uncertain_dimensions": max(len(problem.domain.nominal) for problem in problems),
+        "worst_case": sorted({name for each in uncertain for name in maximiser(each).name.split(", ")}),
+        "network": {
+            "directed": not network.schedule.two_way,
+            "period": network.schedule.period,
+            "radius": network.radius,
+            "loss": network.loss,
+            "S": network.window if scheduled else None,
+            "D": network.diameter if scheduled else None,
+            "F": network.flood_slots if scheduled else None,
+            "threshold": network.threshold if scheduled else None,
+        },
+        "method": scenario.method.name,
+        "methods": {name: {"fits": why is None, "reason": why} for name, why in scenario.misfits().items()},
+    }
+
+
+def _as_text(facts: dict[str, Any]) -> str:
+    network = facts["network"]
+    variables = ", ".join(name if size == 1 else f"{name}[{size}]" for name, size in facts["variables"].items())
+    counts = f"{facts['constraints']} inequalities, {facts['equalities']} equalities"
+    timing = {None: "drawn afresh in each slot", 1: "fixed"}.get(network["period"], f"of period {network['period']}")
+    links = f"{'one-way' if network['directed'] else 'two-way'} links, {timing}, jointly strongly connected"
+    bounds = "S = {S}, D = {D}, a flood takes at most {F} slots, counter threshold {threshold}".format(**network)
+    if network["radius"] is not None:
+        links, bounds = f"links between robots within {network['radius']:g} m", "no S or D"
+    rows = {
+        "agents": facts["agents"],
+        "variables": variables,
+        "constraints": counts + "".join(f", coupled {label}" for label in facts["coupled"]),
+        "uncertainty": f"up to {facts['uncertain_dimensions']} dimension(s) for each agent",
+        "worst case by": ", ".join(facts["worst_case"]) or "direct evaluation",
+        "network": links + (f", loss {network['loss']:g}" if network["loss"] else ""),
+        "": bounds,
+        "method": facts["method"],
+        "methods that fit": ", ".join(name for name, method in facts["methods"].items() if method["fits"]),
+    }
+    misfits = [f"  {name}: {method['reason']}" for name, method in facts["methods"].items() if not method["fits"]]
+    title = f"{facts['name']}: nothing is wrong. {facts['description']}".strip()
+    table = [f"  {label:<17}{value}" for label, value in rows.items()]
+    return "\n".join([title, *table, *(["Methods that do not fit:", *misfits] if misfits else [])])

@@ -1,0 +1,76 @@
+"""Parses the command line. Nothing heavy is imported before a command is chosen."""
+
+import argparse
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from typing import Any
+
+from dro_swarm import __version__
+from dro_swarm.errors import SwarmError
+from dro_swarm.threads import use_one_thread
+
+SOLVED, UNSOLVED, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
+
+
+def _command(commands: Any, name: str, handler: str, summary: str) -> argparse.ArgumentParser:
+    """`handler` is `module.function` in this package. It takes the parsed arguments and returns the exit status."""
+    parser: argparse.ArgumentParser = commands.add_parser(name, help=summary, description=f"{summary}.")
+    parser.set_defaults(handler=handler)
+    return parser
+
+
+def _scenario_command(commands: Any, name: str, handler: str, summary: str) -> argparse.ArgumentParser:
+    parser = _command(commands, name, handler, summary)
+    parser.add_argument("scenario", metavar="SCENARIO", help="a YAML file, or a bundled scenario such as six-agents")
+    parser.add_argument("--method", metavar="NAME", help="use this method; `check` lists those that fit")
+    parser.add_argument(
+        "--set", metavar="KEY=VALUE", action="append", default=[], help="override a dotted key with a YAML value"
+    )
+    parser.add_argument("--json", action="store_true", help="print JSON on standard output, and nothing else there")
+    return parser
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="dro-swarm",
+        description="A swarm agrees on one decision that is safe for every robot under all of its uncertainty.",
+        epilog="Exit status: 0 solved, 1 ended without a solution, 2 bad input, 130 interrupted.",
+    )
+    parser.add_argument("--version", action="version", version=f"dro-swarm {__version__}")
+    commands = parser.add_subparsers(metavar="COMMAND", required=True)
+    run = _scenario_command(commands, "run", "solve.run", "Solve on real ROS 2 nodes on this machine")
+    run.add_argument("--processes", type=int, metavar="N", help="share the nodes among N processes (default: one each)")
+    run.add_argument("--namespace", metavar="NAME", help="put the nodes under this namespace (default: a fresh one)")
+    _scenario_command(commands, "simulate", "solve.simulate", "Solve with the same agent code in one process")
+    agent = _scenario_command(commands, "agent", "solve.agent", "Run one agent's node, as on one robot")
+    agent.add_argument("--name", required=True, help="the agent's name in the scenario")
+    agent.add_argument("--namespace", metavar="NAME", default="", help="the namespace of the whole swarm")
+    _scenario_command(commands, "check", "check.check", "Describe a scenario, and say what is wrong with it")
+    return parser
+
+
+def main(words: Sequence[str] | None = None) -> int:
+    arguments = _parser().parse_args(words)
+    use_one_thread()
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, signal.default_int_handler)
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")
+    try:
+        module, function = arguments.handler.split(".")
+        status: int = getattr(import_module(f"dro_swarm.cli.{module}"), function)(arguments)
+        sys.stdout.flush()
+    except SwarmError as error:
+        print(f"dro-swarm: {error}", file=sys.stderr)
+        return BAD_INPUT
+    except KeyboardInterrupt:
+        print("dro-swarm: interrupted", file=sys.stderr)
+        return INTERRUPTED
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return UNSOLVED
+    return status

@@ -1,0 +1,76 @@
+"""The commands that solve: run, simulate and agent."""
+
+import os
+import sys
+from argparse import Namespace
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from dro_swarm import simulator
+from dro_swarm.cli.main import INTERRUPTED, SOLVED, UNSOLVED
+from dro_swarm.progress import Watcher
+from dro_swarm.report.terminal import live_progress, print_summary
+from dro_swarm.result import Result
+from dro_swarm.scenario.overrides import parse_settings
+from dro_swarm.scenario.scenario import Scenario, load, read_scenario
+
+
+def loaded(arguments: Namespace) -> Scenario:
+    return load(arguments.scenario, parse_settings(arguments.set), method=arguments.method)
+
+
+def simulate(arguments: Namespace) -> int:
+    scenario = loaded(arguments)
+    return _solve(arguments, scenario, "simulated", lambda watch: simulator.simulate(scenario, watch=watch))
+
+
+def run(arguments: Namespace) -> int:
+    from dro_swarm.ros import supervisor
+
+    scenario = loaded(arguments)
+    namespace = arguments.namespace or supervisor.fresh_namespace()
+
+    def solve(watch: Watcher) -> Result:
+        return supervisor.run(scenario, processes=arguments.processes, namespace=namespace, watch=watch)
+
+    return _solve(arguments, scenario, f"on ROS 2 nodes under /{namespace.strip('/')}", solve)
+
+
+def agent(arguments: Namespace) -> int:
+    from dro_swarm.ros.interfaces import require_ros
+
+    scenario = read_scenario(arguments.scenario, parse_settings(arguments.set), arguments.method)
+    index = scenario.index_of(arguments.name)
+    scenario.check(only=index)
+    require_ros()
+
+    def solve(watch: Watcher) -> Result:
+        from dro_swarm.ros.lone import run_alone
+
+        return run_alone(scenario, index, arguments.namespace, watch)
+
+    return _solve(arguments, scenario, f"as the node of {scenario.names[index]}", solve)
+
+
+def _solve(arguments: Namespace, scenario: Scenario, how: str, solve: Callable[[Watcher], Result]) -> int:
+    with stdout_kept_clean(), live_progress(scenario, how) as watch:
+        result = solve(watch)
+    if arguments.json:
+        print(result.to_json())
+    else:
+        print_summary(result)
+    return {"solved": SOLVED, "interrupted": INTERRUPTED}.get(result.status, UNSOLVED)
+
+
+@contextmanager
+def stdout_kept_clean() -> Iterator[None]:
+    """Solvers and DDS print from C, so the descriptor itself is pointed at standard error."""
+    sys.stdout.flush()
+    saved = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        yield
+    finally:
+        sys.stdout.flush()
+        os.dup2(saved, 1)
+        os.close(saved)

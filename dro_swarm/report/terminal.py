@@ -1,0 +1,120 @@
+"""Live progress on standard error, and the summary at the end."""
+
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+from rich.console import Console
+from rich.live import Live
+from rich.table import Table
+from rich.text import Text
+
+from dro_swarm.audit import spread
+from dro_swarm.progress import Glimpse, Watcher
+from dro_swarm.result import Result
+from dro_swarm.scenario.scenario import Scenario
+
+_LOG_SECONDS = 2.0  # between lines where there is no terminal to redraw
+_MOST_AGENTS = 12
+_MOST_NUMBERS = 8
+_COLOURS = {"solved": "green", "proved": "green", "infeasible": "red", "error": "red", "none": "red"}
+_MEANINGS = {
+    "proved": "all constraints hold at x for every value of the uncertainty",
+    "searched": "a global search found no violation at x, which is no proof",
+    "probabilistic": "the constraints hold at x for the samples",
+    "none": "nothing is promised of all constraints together at x",
+}
+
+
+@contextmanager
+def live_progress(scenario: Scenario, how: str) -> Iterator[Watcher]:
+    console = Console(stderr=True, highlight=False, markup=False, emoji=False)
+    console.print(f"{scenario.name}: {len(scenario.names)} agents, {scenario.method.name}, {how}", soft_wrap=True)
+    started = time.monotonic()
+    next_line = started + _LOG_SECONDS
+    with Live(console=console, transient=True, auto_refresh=False, redirect_stdout=False) as live:
+
+        def watch(glimpses: Mapping[int, Glimpse]) -> None:
+            nonlocal next_line
+            now = time.monotonic()
+            if console.is_terminal:
+                live.update(Text(progress_line(glimpses, now - started)), refresh=True)
+            elif now >= next_line:
+                console.print(progress_line(glimpses, now - started), soft_wrap=True)
+                next_line = now + _LOG_SECONDS
+
+        yield watch
+
+
+def progress_line(glimpses: Mapping[int, Glimpse], seconds: float) -> str:
+    samples = [glimpse.sample for glimpse in glimpses.values() if glimpse.sample.slot >= 0]
+    if not samples:
+        return f"{seconds:5.1f} s  waiting for the nodes to find each other"
+    first = min(samples, key=lambda sample: sample.slot)
+    events = ", ".join(sorted({glimpse.last_event for glimpse in glimpses.values()} - {""}))
+    counters = f"h={first.agreement} e={first.consensus}/{first.step}/{first.cost}"
+    if first.reports_held or first.exchanges:
+        counters = f"reports={first.reports_held} exchanges={first.exchanges}"
+    width = spread(np.array([sample.estimate for sample in samples]))
+    line = f"{seconds:5.1f} s  iteration {first.iteration} ({first.phase})  slot {first.slot:,}  spread {width:.2g}"
+    return f"{line}  {counters}" + (f"  last: {events}" if events else "")
+
+
+def print_summary(result: Result) -> None:
+    console = Console(highlight=False, markup=False, emoji=False)
+    console.print(Text.assemble(_coloured(result.status, "bold "), f": {result.message}"), soft_wrap=True)
+    took = "" if result.seconds is None else f", {result.seconds:.2f} s"
+    traffic = f"{result.messages:,} messages, {result.bytes / 1000:,.1f} kB"
+    rows = {
+        "x": format_point(result.x),
+        "cost": _number(result.cost, 9),
+        "lower bound": "" if result.lower_bound is None else _number(result.lower_bound, 9),
+        "violation": "" if result.violation is None else _number(result.violation, 3),
+        "guarantee": f"{result.guarantee}: {_MEANINGS[result.guarantee]}",
+        "spread": _number(result.spread, 3),
+        "conflict": ", ".join(result.conflict),
+        "lost": ", ".join(result.lost),
+        **{key.replace("_", " "): _number(value, 4) for key, value in result.details.items()},
+        "work": f"{result.iterations:,} iterations, {result.slots:,} slots, {traffic}{took}",
+    }
+    width = max(map(len, rows)) + 2
+    for label, value in rows.items():
+        if value:
+            console.print(f"  {label:<{width}}{value}", soft_wrap=True)
+    if result.spread != 0 or any(agent.status != result.status for agent in result.agents):
+        _print_agents(console, result)
+
+
+def _print_agents(console: Console, result: Result) -> None:
+    table = Table("agent", "status", "own point", "own violation", "own guarantee", box=None, padding=(0, 0, 0, 2))
+    for agent in result.agents[:_MOST_AGENTS]:
+        numbers = Text(format_point(agent.x)), _number(agent.violation, 3)
+        table.add_row(Text(agent.name), _coloured(agent.status), *numbers, _coloured(agent.guarantee))
+    console.print()
+    console.print(table)
+    if len(result.agents) > _MOST_AGENTS:
+        console.print(f"  and {len(result.agents) - _MOST_AGENTS} more; --json lists all")
+
+
+def _coloured(word: str, style: str = "") -> Text:
+    return Text(word, style + _COLOURS.get(word, "yellow"))
+
+
+def _number(value: Any, digits: int) -> str:
+    return "unknown" if value is None else f"{value:.{digits}g}" if isinstance(value, float) else str(value)
+
+
+def format_point(point: Mapping[str, Any] | None) -> str:
+    if point is None:
+        return "unknown"
+    parts = []
+    for name, value in list(point.items())[:_MOST_NUMBERS]:
+        numbers = np.ravel(value)
+        # Digits that are noise beside the vector's largest entry only distract.
+        decimals = 6 - int(np.floor(np.log10(np.abs(numbers).max() or 1.0)))
+        shown = ", ".join(f"{round(float(number), decimals - 1) + 0.0:.6g}" for number in numbers[:_MOST_NUMBERS])
+        shown = f"[{shown}{', …' * (len(numbers) > _MOST_NUMBERS)}]" if isinstance(value, list) else shown
+        parts.append(shown if len(point) == 1 and name == "x" else f"{name} = {shown}")
+    return ", ".join(parts) + ", …" * (len(point) > _MOST_NUMBERS)

@@ -1,0 +1,72 @@
+"""The result of a run."""
+
+import json
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field, fields
+from typing import Any
+
+from dro_swarm.local.worst_case import Guarantee
+from dro_swarm.protocol.messages import Status
+from dro_swarm.protocol.record import Record
+
+FORMAT = 1
+
+
+@dataclass(frozen=True)
+class AgentResult:
+    """`violation` and `guarantee` speak only of this agent's own constraints at its own `x`."""
+
+    name: str
+    status: Status
+    slots: int
+    x: dict[str, Any] | None
+    violation: float | None
+    guarantee: Guarantee
+    pid: int | None = None
+
+
+@dataclass(frozen=True)
+class Result:
+    """The fields are those of the JSON result, which the reference explains. None means unknown."""
+
+    status: Status
+    message: str
+    scenario: str
+    method: str
+    slots: int
+    iterations: int
+    messages: int
+    bytes: int
+    seconds: float | None
+    x: dict[str, Any] | None
+    spread: float | None
+    cost: float | None
+    violation: float | None
+    lower_bound: float | None
+    guarantee: Guarantee
+    conflict: list[str]
+    lost: list[str]
+    agents: list[AgentResult]
+    details: Mapping[str, Any] = field(default_factory=dict)
+    records: Sequence[Record] = field(default=(), repr=False, compare=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        values = {each.name: getattr(self, each.name) for each in fields(self) if each.name != "records"}
+        strict: dict[str, Any] = _strict({"format": FORMAT, **values, "agents": list(map(asdict, self.agents))})
+        return strict
+
+    def to_json(self) -> str:
+        return json.dumps(self.to_dict(), indent=2, allow_nan=False)
+
+
+def finite(number: float | None) -> float | None:
+    return float(number) if number is not None and math.isfinite(number) else None
+
+
+def _strict(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {key: _strict(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_strict(item) for item in value]
+    return finite(value) if isinstance(value, float) else value

@@ -1,0 +1,127 @@
+"""Reads the agents' entries, and builds an agent's own problem from its entry."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from dro_swarm import limits
+from dro_swarm.errors import did_you_mean, quote
+from dro_swarm.problem.algebra import Value
+from dro_swarm.problem.arrays import Array
+from dro_swarm.problem.function import Domain
+from dro_swarm.problem.problem import Equalities, LocalProblem
+from dro_swarm.problem.space import Space
+from dro_swarm.problem.uncertainty import Block, Points
+from dro_swarm.scenario.fields import Field
+from dro_swarm.scenario.functions import FunctionReader
+from dro_swarm.scenario.sets import Names, named_entries, read_parameters, read_uncertainty
+
+_KEYS = ("parameters", "cost", "uncertain", "constraints", "coupled", "start")
+
+
+@dataclass(frozen=True)
+class AgentEntry:
+    """An agent's own entry, laid over `each_agent`."""
+
+    index: int
+    name: str
+    own: Field
+    common: Field
+
+    def single(self, key: str) -> Field:
+        return self.own[key] or self.common[key]
+
+    def merged(self, key: str) -> dict[str, Field]:
+        read = Field.entries if key == "coupled" else named_entries
+        return read(self.common[key]) | read(self.own[key])
+
+    def constraints(self) -> list[Field]:
+        lists = self.common["constraints"], self.own["constraints"]
+        return [item for each in lists for item in ([each] if _is_one(each) else each.items())]
+
+
+def _is_one(constraints: Field) -> bool:
+    return isinstance(constraints.value, str) or callable(constraints.value)
+
+
+def read_agents(field: Field, common: Field) -> list[AgentEntry]:
+    common.entries(_KEYS)
+    if isinstance(field.value, list):
+        items = field.items()
+        if not 0 < len(items) <= limits.AGENTS:
+            raise field.error(f"a swarm has from 1 to {limits.AGENTS:,} agents, not {len(items):,}")
+    elif not field or isinstance(field.value, dict):
+        raise field.expected("a count or a list of agents")
+    else:
+        items = [Field(field.document, None, field.keys)] * field.integer(None, 1, limits.AGENTS)
+    entries: dict[str, AgentEntry] = {}
+    for index, item in enumerate(items):
+        item.entries(("name", *_KEYS))
+        name = item["name"].text(f"agent{index}")
+        if not name.strip() or not name.isprintable() or len(name) > 100:
+            raise item["name"].error("a name is one line of 1 to 100 characters")
+        if name in entries:
+            raise item["name"].error(f"two agents are called {quote(name)}")
+        entries[name] = AgentEntry(index, name, item, common)
+    return list(entries.values())
+
+
+def build_problem(entry: AgentEntry, space: Space, shared: Names, swarm_size: int) -> LocalProblem:
+    known = {"i": Value.of(entry.index), "m": Value.of(swarm_size), **shared}
+    parameters = entry.merged("parameters")
+    own = entry.own["parameters"].entries()
+    # The agent's own come first where they stand alone, so that a common parameter may be an expression of them.
+    first = {name: field for name, field in own.items() if not isinstance(field.value, str)}
+    names = read_parameters(first | {name: field for name, field in parameters.items() if name not in first}, known)
+    uncertain = entry.merged("uncertain")
+    for name, field in (parameters | uncertain).items():
+        if name in space.shapes:
+            raise field.error(f"{quote(name)} is already a variable")
+        if name in uncertain and (name in parameters or name in shared):
+            raise field.error(f"{quote(name)} is already a parameter")
+    start = _start(entry.merged("start"), space, names)
+    domain, unknowns = _domain(uncertain, space, names)
+    reader = FunctionReader(domain, names | unknowns, entry.name)
+    cost_field = entry.single("cost") or Field(entry.own.document, 0.0)
+    cost, *more = reader.terms(cost_field)
+    if more:
+        raise cost_field.error(f"a cost is one number, but this has {1 + len(more)}; use sum(…) or sumsq(…)")
+    constraints = tuple(function for field in entry.constraints() for function in reader.constraint(field))
+    coupled = {label: tuple(reader.terms(field)) for label, field in entry.merged("coupled").items()}
+    matrix = np.array([row for row, _ in reader.equalities]).reshape(-1, space.size)
+    equalities = Equalities(matrix, np.array([target for _, target in reader.equalities]))
+    return LocalProblem(domain, cost, constraints, equalities, coupled, start)
+
+
+def _domain(uncertain: Mapping[str, Field], space: Space, names: Names) -> tuple[Domain, dict[str, Value]]:
+    """The domain, and the symbols of the variables and the uncertain names."""
+    places = {name: (part, space.shapes[name]) for name, part in space.slices()}
+    blocks: list[Block] = []
+    first = space.size
+    for name, field in uncertain.items():
+        shape, more = read_uncertainty(field, names, first)
+        places[name] = slice(first, first + math.prod(shape)), shape
+        blocks += more
+        first += math.prod(shape)
+        if first - space.size > limits.DIMENSIONS:
+            raise field.error(f"the uncertainty has more than the limit of {limits.DIMENSIONS:,} dimensions")
+        if math.prod(len(block.points) for block in blocks if isinstance(block, Points)) > limits.FINITE_POINTS:
+            raise field.error(f"the finite sets make more than the limit of {limits.FINITE_POINTS:,} combinations")
+    domain = Domain(space, blocks)
+    return domain, {name: Value(domain.symbols[part], shape) for name, (part, shape) in places.items()}
+
+
+def _start(entries: Mapping[str, Field], space: Space, names: Names) -> Array:
+    start, parts = space.centre, dict(space.slices())
+    for name, field in entries.items():
+        if name not in parts:
+            raise field.error(f"{quote(name)} is no variable{did_you_mean(name, parts)}")
+        value = field.numbers(names)
+        if value.shape not in ((), space.shapes[name]):
+            raise field.error(f"the sizes do not match: this is {Value.of(value).describe()}, and {name} is not")
+        start[parts[name]] = value
+        if (space.clip(start) != start).any():
+            raise field.error(f"this lies outside the bounds of {name}")
+    return start

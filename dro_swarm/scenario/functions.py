@@ -1,0 +1,87 @@
+"""Turns a cost, a constraint or a coupled term into scalar functions."""
+
+import casadi as ca
+import numpy as np
+
+from dro_swarm.errors import ScenarioError, quote
+from dro_swarm.local.convexity import nonconvex_at
+from dro_swarm.problem.algebra import Value, difference, evaluate
+from dro_swarm.problem.arrays import Array, Compiled
+from dro_swarm.problem.function import Domain, Formula, Function
+from dro_swarm.problem.python_functions import from_python
+from dro_swarm.problem.syntax import parse
+from dro_swarm.scenario.fields import Field
+from dro_swarm.scenario.sets import Names
+
+
+class FunctionReader:
+    def __init__(self, domain: Domain, names: Names, agent: str) -> None:
+        self._domain, self._names, self._whose = domain, names, f" (agent {agent})"
+        self.equalities: list[tuple[Array, float]] = []
+
+    def terms(self, field: Field) -> list[Function]:
+        """One function for each element of an expression."""
+        with field.blamed(self._whose):
+            if callable(field.value):
+                return self._convex(from_python(field.value, self._domain, self._names))
+            text = str(getattr(field.value, "text", field.value))
+            return self._convex(self._formulas(field.expression(self._names, self._whose), text))
+
+    def constraint(self, field: Field) -> list[Function]:
+        """Functions that must not be positive. Equalities are collected in `equalities`."""
+        if callable(field.value):
+            return self.terms(field)
+        if not isinstance(field.value, str):
+            raise field.expected("a constraint such as x <= 1")
+        functions: list[Function] = []
+        cut = field.value.count("(") != field.value.count(")")
+        with field.blamed("; inside [ ], put quotes round a constraint that has a comma" if cut else self._whose):
+            node = parse(field.value)
+            if node.kind != "compare":
+                raise ScenarioError(f"{quote(field.value)} is no constraint, as it has no <=, >= or ==")
+            sides = [evaluate(child, self._names) for child in node.children]
+            for sign, left, right in zip(node.operators, sides, sides[1:], strict=False):
+                excess = difference(right, left, node) if sign == ">=" else difference(left, right, node)
+                formulas = self._formulas(excess, field.value)
+                if sign == "==":
+                    self.equalities += map(self._affine, formulas)
+                else:
+                    functions += self._convex(formulas)
+        return functions
+
+    def _formulas(self, value: Value, text: str) -> list[Function]:
+        elements = ca.vertsplit(value.symbolic)
+        formulas = [Formula(self._domain, element, text) for element in elements]
+        graph = self._domain.graph
+        constants = [graph.constants.get(node, 0.0) for node in graph.below(formula.node for formula in formulas)]
+        if not np.isfinite(constants).all():
+            raise ScenarioError(f"{quote(text)} holds a number that is infinite or NaN")
+        return [*formulas]
+
+    def _convex(self, functions: list[Function]) -> list[Function]:
+        for function in functions:
+            if (x := nonconvex_at(function)) is not None:
+                shown = {name: np.round(value, 4).tolist() for name, value in self._domain.space.named(x).items()}
+                where = quote(", ".join(f"{name} = {value}" for name, value in shown.items()))[1:-1]
+                raise ScenarioError(
+                    f"{quote(function.text)} is not convex in the variables: it bends down near {where}"
+                )
+        return functions
+
+    def _affine(self, formula: Function) -> tuple[Array, float]:
+        assert isinstance(formula, Formula)
+        domain = self._domain
+        if formula.blocks or domain.graph.degree(formula.node, domain.decision_mask) > 1:
+            raise ScenarioError(f"{quote(formula.text)} is an equality, so it must be affine and free of uncertainty")
+        value, gradient = formula.gradient(domain.at(np.zeros(domain.space.size)))
+        return gradient[: domain.space.size], -value
+
+
+def point_function(field: Field, domain: Domain, names: Names, agent: str) -> Compiled:
+    """A point of the plane, as a function of the decision."""
+    value = field.expression(names, f" (agent {agent})")
+    if value.shape not in ((2,), (3,)):
+        raise field.error(f"a goal is [x, y] or [x, y, heading], but this is {value.describe()}")
+    if ca.depends_on(value.symbolic, domain.symbols[domain.space.size :, :]):
+        raise field.error("a goal cannot depend on an uncertain name")
+    return Compiled(domain.symbols[: domain.space.size], value.symbolic)

@@ -1,0 +1,80 @@
+"""Reads the `network` key."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from dro_swarm import limits
+from dro_swarm.errors import did_you_mean, quote
+from dro_swarm.network.connectivity import missing_path
+from dro_swarm.network.network import Network
+from dro_swarm.network.schedules import SHAPES, Edge, Periodic, Random, Schedule, deal, extra_links, shape_links
+from dro_swarm.scenario.fields import Field
+from dro_swarm.scenario.overrides import GRAPH_KEYS
+
+_ARROW = re.compile(r"(<->|->|↔|→)")
+
+
+def read_network(field: Field, names: Sequence[str], seed: int) -> Network:
+    field.entries(("slots", *GRAPH_KEYS, "loss", "rewire", "slot_seconds", "timeout"))
+    schedule = _listed(field, names) if field["slots"] else _generated(field, len(names), seed)
+    if isinstance(schedule, Periodic) and (gap := missing_path(len(names), schedule.union)):
+        source, target = (names[agent] for agent in gap)
+        raise (field["slots"] or field).error(
+            f"the links are not jointly strongly connected: {target} cannot be reached from {source}"
+        )
+    return Network(
+        schedule,
+        loss=field["loss"].number(0.0, at_least=0, below=1),
+        rewire=field["rewire"].choice(("gate", "resubscribe"), "gate"),
+        slot_seconds=field["slot_seconds"].number(0.0, at_least=0, below=1e6),
+        timeout=field["timeout"].number(30.0, above=0, below=1e9),
+        seed=seed,
+    )
+
+
+def _listed(field: Field, names: Sequence[str]) -> Schedule:
+    for key in GRAPH_KEYS:
+        if field[key]:
+            raise field[key].error(f"{key} describes a generated graph, so it cannot stand beside slots")
+    slots = field["slots"].items()
+    if not 0 < len(slots) <= limits.PERIOD:
+        raise field["slots"].error(f"give from 1 to {limits.PERIOD:,} slots, each a list of edges")
+    indices = {str(index): index for index in range(len(names))} | {name: index for index, name in enumerate(names)}
+    return Periodic(len(names), [[edge for item in slot.items() for edge in _edges(item, indices)] for slot in slots])
+
+
+def _edges(field: Field, indices: dict[str, int]) -> list[Edge]:
+    parts = [part.strip() for part in _ARROW.split(field.value)] if isinstance(field.value, str) else []
+    if len(parts) != 3:
+        raise field.expected("an edge such as 0 -> 1 or left <-> right")
+    for end in parts[::2]:
+        if end not in indices:
+            hint = (
+                "; indices start at 0" if end.isdigit() else did_you_mean(end, [n for n in indices if not n.isdigit()])
+            )
+            raise field.error(f"there is no agent {quote(end)}{hint}")
+    sender, receiver = indices[parts[0]], indices[parts[2]]
+    return [(sender, receiver), (receiver, sender)] if parts[1] in ("<->", "↔") else [(sender, receiver)]
+
+
+def _generated(field: Field, size: int, seed: int) -> Schedule:
+    shape = field["graph"].choice((*SHAPES, "random"), "ring")
+    directed = field["directed"].flag(False)
+    period = field["period"].integer(1, 1, limits.PERIOD)
+    probability = field["extra_links"].number(0.0, at_least=0)
+    if probability > 1:
+        raise field["extra_links"].error("this is a probability, from 0 to 1")
+    if field["radius"]:
+        raise field["radius"].error("only graph: range takes a radius")
+    if field["hops"] and shape != "ring":
+        raise field["hops"].error("only a ring takes hops")
+    hops = [hop.integer() for hop in field["hops"].items()] if field["hops"] else [1]
+    if size * max(size * (1 if shape == "complete" else probability), len(hops)) > limits.LINKS:
+        raise field.error(f"this graph has more than the limit of {limits.LINKS:,} links")
+    if shape == "random":
+        return Random(size, directed, probability, period, seed)
+    links = shape_links(shape, size, directed, hops)
+    links += extra_links(size, probability, directed, np.random.default_rng([seed, 0]))
+    return Periodic(size, deal(links, directed, period))

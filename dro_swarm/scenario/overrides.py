@@ -1,0 +1,75 @@
+"""Applies `--method` and `--set` to a scenario before it is checked."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from dro_swarm.errors import ScenarioError, quote
+from dro_swarm.scenario.document import Document, Keys, parse_yaml
+
+DEFAULT_METHOD = "bundle"
+GRAPH_KEYS = ("graph", "directed", "hops", "extra_links", "period", "radius")
+
+
+def parse_settings(settings: Iterable[str]) -> dict[str, Any]:
+    """`KEY=VALUE` words, their values read as YAML."""
+    overrides: dict[str, Any] = {}
+    for setting in settings:
+        key, sign, text = setting.partition("=")
+        if not sign or not key.strip():
+            raise ScenarioError(f"--set takes KEY=VALUE, such as network.loss=0.3, not {quote(setting)}")
+        overrides.pop(key.strip(), None)  # a repeated key takes its later place in the order
+        overrides[key.strip()] = parse_yaml(text, f"--set {key}").data
+    return overrides
+
+
+def overridden(document: Document, method: str | None, overrides: dict[str, Any]) -> Document:
+    document = Document(document.data, document.source, document.folder, dict(document.places))
+    if not isinstance(document.data, dict):
+        return document
+    if method is not None and method != _as_mapping(document.data.get("method")).get("name"):
+        _set(document, "method", method, "--method")
+    for key, value in overrides.items():
+        if key.startswith("method."):
+            document.data = document.data | {"method": _as_mapping(document.data.get("method"))}
+        _set(document, key, value, "--set")
+        # A graph and a list of slots are alternatives, so setting one puts the other aside.
+        replaced = {"network.graph": ("slots",), "network.slots": GRAPH_KEYS}.get(key, ())
+        if replaced and value is not None:
+            document.data["network"] = {k: v for k, v in document.data["network"].items() if k not in replaced}
+    return document
+
+
+def _as_mapping(method: Any) -> dict[str, Any]:
+    return {"name": DEFAULT_METHOD} | (method if isinstance(method, dict) else {"name": method} if method else {})
+
+
+def _set(document: Document, dotted: str, value: Any, origin: str) -> None:
+    """Copies what it passes through, as an alias may share that with another place."""
+    document.data = dict(document.data)
+    container: Any = document.data
+    *leading, last = dotted.split(".")
+    keys: Keys = ()
+    for word in leading:
+        key = _key(container, word, dotted)
+        keys = (*keys, key)
+        inner = container.get(key) if isinstance(container, dict) else container[key]
+        if inner is None:
+            inner, document.places[keys] = {}, origin
+        if not isinstance(inner, dict | list):
+            raise ScenarioError(f"--set {dotted}: {quote(word)} holds a single value, so it has no keys")
+        container[key] = inner.copy()
+        container = container[key]
+    keys = (*keys, _key(container, last, dotted))
+    container[keys[-1]] = value
+    document.places = {at: place for at, place in document.places.items() if at[: len(keys)] != keys} | {keys: origin}
+
+
+def _key(container: Any, word: str, dotted: str) -> Any:
+    if isinstance(container, dict):
+        return word
+    if word.isascii() and word.isdigit() and len(word) < 9 and int(word) < len(container):
+        return int(word)
+    for at, item in enumerate(container):
+        if isinstance(item, dict) and getattr(item.get("name"), "text", item.get("name")) == word:
+            return at
+    raise ScenarioError(f"--set {dotted}: {quote(word)} is no name or index in a list of {len(container)}")

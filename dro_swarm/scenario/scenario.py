@@ -1,0 +1,203 @@
+"""A checked scenario."""
+
+import hashlib
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from dro_swarm.errors import ScenarioError, did_you_mean, quote
+from dro_swarm.methods import find_method, method_names
+from dro_swarm.network.schedules import Periodic
+from dro_swarm.problem.problem import LocalProblem
+from dro_swarm.protocol.agent import Agent, CommonWork
+from dro_swarm.protocol.participant import Participant
+from dro_swarm.scenario.agents import build_problem, read_agents
+from dro_swarm.scenario.document import Document, read_document
+from dro_swarm.scenario.fields import Field
+from dro_swarm.scenario.networks import read_network
+from dro_swarm.scenario.options import read_method
+from dro_swarm.scenario.overrides import overridden
+from dro_swarm.scenario.plain import plain, plain_network
+from dro_swarm.scenario.sets import named_entries, read_parameters, read_space
+from dro_swarm.share import bundled_scenarios
+
+FORMAT = 1
+_KEYS = (
+    "format",
+    "name",
+    "description",
+    "variables",
+    "parameters",
+    "agents",
+    "each_agent",
+    "network",
+    "method",
+    "seed",
+)
+_KEYS_FOR_FAULTS = ("faults", "on_peer_loss")
+
+
+@dataclass(frozen=True)
+class Fault:
+    crash_at_slot: int | None = None
+    start_after: float = 0.0
+
+
+class Scenario:
+    """A problem, a network and a method. The keyword arguments are the keys of a scenario file.
+
+    In code, an expression may also be a Python function, and `network` a NetworkX graph or a list of them.
+    """
+
+    def __init__(self, **keys: Any) -> None:
+        data = {key: plain_network(value) if key == "network" else plain(value) for key, value in keys.items()}
+        self._read(Document(data))
+        self.check()
+
+    @classmethod
+    def from_document(cls, document: Document) -> "Scenario":
+        """Reads what all agents share. An agent's own problem is read when it is first asked for."""
+        scenario = cls.__new__(cls)
+        scenario._read(document)
+        return scenario
+
+    def _read(self, document: Document) -> None:
+        self.document = document
+        root = self._root = Field(document, document.data)
+        if not isinstance(root.value, dict):
+            raise root.error("a scenario is a mapping with keys such as variables and agents")
+        if root["format"].integer(FORMAT, at_least=1) > FORMAT:
+            raise root["format"].error(f"this file needs a newer dro_swarm; this one reads format {FORMAT}")
+        root.entries((*_KEYS, *_KEYS_FOR_FAULTS))
+        self.name = root["name"].text(Path(document.source).stem or "scenario")
+        self.description = root["description"].text("")
+        self.entries = read_agents(root["agents"], root["each_agent"])
+        self.names = tuple(entry.name for entry in self.entries)
+        parameters = named_entries(root["parameters"])
+        size = {"m": Field(document, len(self.names))}
+        known = read_parameters(size | parameters, {})
+        self._shared = {name: known[name] for name in parameters}
+        self.space = read_space(root["variables"], known)
+        for name in parameters.keys() & self.space.shapes.keys():
+            raise parameters[name].error(f"{quote(name)} is already a variable")
+        self.seed = root["seed"].integer(0, at_least=0)
+        self.network = read_network(root["network"], self.names, self.seed)
+        self.method, self.options = read_method(root["method"], len(self.names))
+        self.on_peer_loss = root["on_peer_loss"].choice(("stop",), "stop")
+        self.faults = self._read_faults(root["faults"])
+        self._problems: dict[int, LocalProblem] = {}
+
+    def _read_faults(self, field: Field) -> dict[int, Fault]:
+        faults: dict[int, Fault] = {}
+        for item in field.items():
+            item.entries(("agent", "crash_at_slot", "start_after"))
+            with item["agent"].blamed():
+                index = self.index_of(item["agent"].text())
+            earlier = faults.get(index, Fault())
+            crash = item["crash_at_slot"].integer(at_least=0) if item["crash_at_slot"] else earlier.crash_at_slot
+            faults[index] = Fault(crash, item["start_after"].number(earlier.start_after, at_least=0, below=1e6))
+        return faults
+
+    def index_of(self, name: str) -> int:
+        """The agent with this name or, failing that, this index."""
+        if name in self.names:
+            return self.names.index(name)
+        if name in map(str, range(len(self.names))):
+            return int(name)
+        raise ScenarioError(f"there is no agent {quote(name)}{did_you_mean(name, self.names)}")
+
+    def problem(self, index: int) -> LocalProblem:
+        if index not in self._problems:
+            self._problems[index] = build_problem(self.entries[index], self.space, self._shared, len(self.names))
+        return self._problems[index]
+
+    @cached_property
+    def problems(self) -> list[LocalProblem]:
+        problems = [self.problem(index) for index in range(len(self.names))]
+        sizes: dict[str, tuple[int, str]] = {}
+        for entry, problem in zip(self.entries, problems, strict=True):
+            for label, terms in problem.coupled.items():
+                size, first = sizes.setdefault(label, (len(terms), entry.name))
+                if len(terms) != size:
+                    cause = f"the sizes do not match: {len(terms)} for agent {entry.name}, but {size} for {first}"
+                    raise entry.merged("coupled")[label].error(cause)
+        return problems
+
+    def misfits(self, problems: list[LocalProblem] | None = None) -> dict[str, str | None]:
+        """For each method, why it cannot take this scenario, or None if it can."""
+        reasons: dict[str, str | None] = {}
+        for name in method_names():
+            try:
+                method = find_method(name)
+            except ScenarioError as error:
+                reasons[name] = str(error)
+                continue
+            options = self.options if method is self.method else method.options()
+            reasons[name] = method.misfit(problems or self.problems, self.network, options)
+        return reasons
+
+    def check(self, only: int | None = None) -> None:
+        """Reads every agent's problem, or one's, and refuses what the method cannot take."""
+        problems = self.problems if only is None else [self.problem(only)]
+        if reason := self.method.misfit(problems, self.network, self.options):
+            fitting = ", ".join(name for name, other in self.misfits(problems).items() if other is None)
+            raise self._root["method"].error(f"{self.method.name} does not fit, as {reason}. These do: {fitting}")
+
+    def replace(self, overrides: Mapping[str, Any] | None = None, *, method: str | None = None) -> "Scenario":
+        """A changed copy. `overrides` maps dotted keys to values, as `--set` does, and `method` is `--method`."""
+        changed = Scenario.from_document(overridden(self.document, method, _plain_overrides(overrides)))
+        changed.check()
+        return changed
+
+    def participant(self, index: int, common: CommonWork | None = None) -> Participant:
+        me = Agent(index, self.names, self.problem(index), self.network, common)
+        return Participant(me, self.method.run(me, self.options), self.options.max_slots)
+
+    @cached_property
+    def digest(self) -> int:
+        """A fingerprint of what agents must agree on in order to solve together."""
+        schedule, space = self.network.schedule, self.space
+        slots = range(schedule.period if isinstance(schedule, Periodic) else 16)
+        shared = (
+            self.names,
+            (dict(space.shapes), space.lower.tolist(), space.upper.tolist()),
+            sorted((name, value.flat.tolist()) for name, value in self._shared.items()),
+            ([schedule.links(slot).edges for slot in slots], self.network.loss, self.network.radius),
+            (self.method.name, sorted(vars(self.options).items()), self.seed, self.on_peer_loss),
+        )
+        return int.from_bytes(hashlib.sha256(repr(shared).encode()).digest()[:7], "big")
+
+
+def _plain_overrides(overrides: Mapping[str, Any] | None) -> dict[str, Any]:
+    return {key: plain_network(value) if key == "network" else plain(value) for key, value in (overrides or {}).items()}
+
+
+def find_scenario(name: str | os.PathLike[str]) -> Path:
+    path, bundled = Path(name), bundled_scenarios()
+    if os.path.isfile(path):
+        return path
+    if str(name).removesuffix(".yaml") in bundled:
+        return bundled[str(name).removesuffix(".yaml")]
+    hint = "" if path.suffix or len(path.parts) > 1 else did_you_mean(str(name), bundled)
+    raise ScenarioError(f"there is no file or bundled scenario {quote(str(name), 200)}{hint}")
+
+
+def read_scenario(
+    scenario: str | os.PathLike[str], overrides: Mapping[str, Any] | None = None, method: str | None = None
+) -> Scenario:
+    """Like `load`, but it leaves the agents' own problems unread."""
+    return Scenario.from_document(
+        overridden(read_document(find_scenario(scenario)), method, _plain_overrides(overrides))
+    )
+
+
+def load(
+    scenario: str | os.PathLike[str], overrides: Mapping[str, Any] | None = None, *, method: str | None = None
+) -> Scenario:
+    """Reads and checks a scenario file, or a bundled one by its name. The other arguments are those of `replace`."""
+    loaded = read_scenario(scenario, overrides, method)
+    loaded.check()
+    return loaded

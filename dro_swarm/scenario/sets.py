@@ -1,0 +1,128 @@
+"""Reads parameters, the decision's box and uncertainty sets."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from dro_swarm import limits
+from dro_swarm.errors import quote
+from dro_swarm.problem.algebra import Value
+from dro_swarm.problem.arrays import Array
+from dro_swarm.problem.space import Space
+from dro_swarm.problem.syntax import NAME
+from dro_swarm.problem.uncertainty import Ball, Block, Interval, Points
+from dro_swarm.scenario.fields import Field
+from dro_swarm.scenario.tables import read_table
+
+Names = Mapping[str, Value]
+Shape = tuple[int, ...]
+
+
+def named_entries(field: Field) -> dict[str, Field]:
+    entries = field.entries()
+    for name, entry in entries.items():
+        if not NAME.fullmatch(name):
+            raise entry.error(f"{quote(name)} cannot stand in an expression; use letters, digits and _, a letter first")
+    return entries
+
+
+def read_parameters(entries: Mapping[str, Field], known: Names) -> dict[str, Value]:
+    """`known` and these together. A parameter may be an expression of earlier ones."""
+    names = dict(known)
+    for name, field in entries.items():
+        is_file = isinstance(field.value, dict)
+        names[name] = Value.of(np.squeeze(_table(field)) if is_file else field.numbers(names))
+    return names
+
+
+def _table(field: Field) -> Array:
+    field.entries(("file", "decimal"))
+    decimal = field["decimal"].choice((".", ",")) if field["decimal"] else None
+    path = field.document.folder / field["file"].text()
+    if (path, decimal) not in field.document.tables:
+        with field.blamed():
+            field.document.tables[path, decimal] = read_table(path, decimal)
+    return field.document.tables[path, decimal]
+
+
+def read_space(field: Field, names: Names) -> Space:
+    entries = named_entries(field)
+    if not entries:
+        raise field.error("give at least one variable, such as x: [0, 1]")
+    boxes, size = {}, 0
+    for name, entry in entries.items():
+        boxes[name] = _box(entry, names)
+        size += boxes[name][0].size
+        if size > limits.DIMENSIONS:
+            raise entry.error(f"the decision has more than the limit of {limits.DIMENSIONS:,} dimensions")
+    lower, upper = (np.concatenate([np.ravel(box[end]) for box in boxes.values()]) for end in (0, 1))
+    return Space({name: box[0].shape for name, box in boxes.items()}, lower, upper)
+
+
+def _sized(field: Field, parts: list[Field], names: Names) -> list[Array]:
+    """The parts' values, as vectors of one size unless all are scalars and no size is given."""
+    values = [part.numbers(names) for part in parts]
+    shape: Shape = next((value.shape for value in values if value.shape), ())
+    if field["size"]:
+        size = field["size"].numbers(names)
+        shape = (Field(field.document, size.tolist(), field["size"].keys).integer(None, 1, limits.DIMENSIONS),)
+    for part, value in zip(parts, values, strict=True):
+        if value.ndim > 1 or value.shape not in ((), shape):
+            raise part.error(
+                f"the sizes do not match: this is {Value.of(value).describe()}, but the size is {shape[0]}"
+            )
+        if np.abs(value).max() > 1e100:
+            raise part.error("this is above the limit of 1e100")
+    return [np.broadcast_to(value, shape) for value in values]
+
+
+def _box(field: Field, names: Names) -> tuple[Array, Array]:
+    if isinstance(field.value, list) and len(field.value) == 2:
+        parts = field.items()
+    elif isinstance(field.value, dict):
+        field.entries(("lower", "upper", "size"))
+        parts = [field["lower"], field["upper"]]
+    else:
+        raise field.expected("[lower, upper] or {lower, upper, size}")
+    lower, upper = _sized(field, parts, names)
+    for low, high in zip(lower.flat, upper.flat, strict=True):
+        if low > high:
+            raise field.error(f"the bounds are reversed: lower {low:g} is above upper {high:g}")
+    return lower, upper
+
+
+def read_uncertainty(field: Field, names: Names, first: int) -> tuple[Shape, list[Block]]:
+    """One uncertain name's shape, and its blocks, whose coordinates count from `first`."""
+    if isinstance(field.value, dict):
+        field.entries(("lower", "upper", "size", "radius", "center", "points"))
+    if field["points"]:
+        field.entries(("points",))
+        return _points(field["points"], names, first)
+    if field["radius"] or field["center"]:
+        field.entries(("radius", "center", "size"))
+        radius = field["radius"].numbers(names)
+        if radius.shape or not 0 <= radius <= 1e100:
+            raise field["radius"].error("a radius is one number, from 0 to 1e100")
+        (centre,) = _sized(field, [field["center"] or Field(field.document, 0.0)], names)
+        if centre.size > 1 and radius > 0:
+            return centre.shape, [Ball(first + np.arange(centre.size), centre.copy(), float(radius))]
+        lower, upper = centre - radius, centre + radius
+    else:
+        lower, upper = _box(field, names)
+    ends = zip(np.ravel(lower), np.ravel(upper), strict=True)
+    return lower.shape, [
+        Interval(np.array([first + at]), np.array([a]), np.array([b])) for at, (a, b) in enumerate(ends)
+    ]
+
+
+def _points(field: Field, names: Names, first: int) -> tuple[Shape, list[Block]]:
+    if isinstance(field.value, dict):
+        points = _table(field)
+        points = points[:, 0] if points.shape[1] == 1 else points
+    else:
+        points = field.numbers(names)
+    if not points.shape:
+        raise field.expected("a list of points")
+    shape = points.shape[1:]
+    return shape, [Points(first + np.arange(math.prod(shape)), points.reshape(len(points), -1))]

@@ -1,0 +1,32 @@
+# What one agent says in one slot, on its `state` topic.
+
+uint8 VERSION=1
+uint8 version
+
+uint64 settings      # a fingerprint of the shared settings; agents whose settings differ cannot solve together
+uint64 solve         # which solve this belongs to
+uint32 sender        # the agent's index
+int64 slot           # -1 while it waits for its links
+string phase         # what the method is doing, such as dpg, stopping or exchange
+uint32 iteration     # the outer iteration
+
+float64[] estimate   # the decision as this agent has it now
+
+# Fu and Wu's termination counters
+uint32 agreement_count   # h: the least of all counters that have been heard of
+uint32 consensus_count   # e1: slots in a row in which the neighbours were near
+uint32 step_count        # e2: slots in a row in which their states hardly moved
+uint32 cost_count        # e3: slots in a row in which their costs hardly changed
+int64 switch_slot        # when all will change phase, or -1
+bool unsolvable          # whether they will change because an agent's own set is empty
+
+# The termination counters of methods that flood
+uint32 reports_held
+uint32 exchanges
+
+float64[] values     # the method's other numbers
+float64[] reports    # relayed reports, end to end, each as origin, exchange, first slot, length, data
+float64[] position   # where the robot is, if links depend on range
+
+string status        # empty, except in an agent's last message of a solve, which stands for all later slots
+uint32[] blamed      # with a status: the agents that were lost, that failed, or that clash
