@@ -13,7 +13,7 @@ function(add_python_executable name module)
 endfunction()
 find_package(Python3 REQUIRED COMPONENTS Interpreter)
 add_python_executable(dro-swarm dro_swarm.cli.main)
-add_python_executable(agent_node dro_swarm.ros.agent_node)
+add_python_executable(agent_node dro_swarm.ros.lone)
 install(PROGRAMS "${CMAKE_CURRENT_BINARY_DIR}/executables/dro-swarm" DESTINATION bin)
 
 install(DIRECTORY config launch DESTINATION share/${PROJECT_NAME})

@@ -2,19 +2,20 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from dro_swarm.local.worst_case import Auditor, Guarantee, WorstCase, settle, weakest
 from dro_swarm.problem.arrays import Array
-from dro_swarm.protocol.messages import Status
+from dro_swarm.protocol.messages import Outcome, Status
 from dro_swarm.protocol.record import Record
 from dro_swarm.result import AgentResult, Result, finite
 from dro_swarm.scenario.scenario import Scenario
 
 # An infeasible problem stays so even if another agent ran out of slots before it learnt that.
 _PRECEDENCE: tuple[Status, ...] = ("interrupted", "error", "peer-lost", "infeasible", "limit", "solved")
+_INTERRUPTED = "The run was interrupted."
 
 
 @dataclass(frozen=True)
@@ -50,12 +51,24 @@ def spread(points: Array) -> float:
 
 
 def swarm_result(
-    scenario: Scenario, records: Sequence[Record], seconds: float | None, auditors: Sequence[Auditor] = ()
+    scenario: Scenario,
+    records: Sequence[Record],
+    seconds: float | None,
+    auditors: Sequence[Auditor] = (),
+    interrupted: bool = False,
 ) -> Result:
-    """An agent without a record was lost. `auditors`, one for each agent, save building them again."""
-    silent = set(range(len(scenario.names))) - {record.index for record in records}
-    lost = sorted(silent.union(*(record.outcome.lost for record in records)))
-    present = [record for record in records if record.index not in lost] or records
+    """An agent without a record went silent. `auditors`, one for each agent, save building them again."""
+    everyone = set(range(len(scenario.names)))
+    silent = everyone - {record.index for record in records}
+    if interrupted and (silent or any(record.outcome.status != "solved" for record in records)):
+        records, silent = _all_interrupted(scenario, records, silent), set()
+    # The agents that saw a solve through decide who was in it. One that fell silent after its part still was.
+    through = [record for record in records if record.outcome.status in ("solved", "infeasible", "limit")]
+    left_out = {agent for record in through for agent in record.outcome.lost}
+    if not through:
+        left_out = silent.union(*(record.outcome.lost for record in records))
+    lost = sorted(left_out | silent)
+    present = [record for record in records if record.index not in left_out] or records
     if not present:
         return _result(scenario, [], lost, seconds, None, None, Measurement(None, None, "none"))
     points = np.array([record.outcome.x for record in present])
@@ -63,7 +76,7 @@ def swarm_result(
     x = scenario.space.clip(points.mean(axis=0)) if width else points[0]
     outcomes = [record.outcome for record in present]
     try:
-        indices = [record.index for record in present]
+        indices = sorted(everyone - left_out or everyone)
         measured = measure([auditors[i] if auditors else Auditor(scenario.problem(i)) for i in indices], x)
     except Exception:  # the user's function that ended the run
         if all(outcome.status != "error" for outcome in outcomes):
@@ -71,7 +84,18 @@ def swarm_result(
         measured = Measurement(None, None, "none")
     if not width and all(outcome.swarm_guarantee == "proved" for outcome in outcomes):
         measured = Measurement(measured.cost, measured.violation, "proved")  # with margins that the audit lacks
-    return _result(scenario, records, lost, seconds, x, width, measured)
+    return _result(scenario, records, lost, seconds, x, width, measured, outcomes)
+
+
+def _all_interrupted(scenario: Scenario, records: Sequence[Record], silent: set[int]) -> list[Record]:
+    """Agents that are stopped a moment after their peers take those for lost, and some may not have begun."""
+    unbegun = Outcome("interrupted", _INTERRUPTED, scenario.space.centre, guarantee="none")
+    return [
+        replace(record, outcome=replace(record.outcome, status="interrupted", message=_INTERRUPTED, lost=()))
+        if record.outcome.status == "peer-lost"
+        else record
+        for record in (*records, *(Record(index, unbegun, 0, 0) for index in silent))
+    ]
 
 
 def own_result(scenario: Scenario, record: Record, seconds: float | None) -> Result:
@@ -79,7 +103,7 @@ def own_result(scenario: Scenario, record: Record, seconds: float | None) -> Res
     outcome = record.outcome
     known = Measurement(finite(outcome.cost), None, outcome.swarm_guarantee or "none")
     width = 0.0 if outcome.status == "solved" and outcome.swarm_guarantee else None
-    return _result(scenario, [record], list(outcome.lost), seconds, outcome.x, width, known, whole=False)
+    return _result(scenario, [record], list(outcome.lost), seconds, outcome.x, width, known, [outcome], whole=False)
 
 
 def _result(
@@ -90,9 +114,11 @@ def _result(
     x: Array | None,
     width: float | None,
     measured: Measurement,
+    outcomes: Sequence[Outcome] = (),
     whole: bool = True,
 ) -> Result:
-    names, outcomes = scenario.names, [record.outcome for record in records]
+    """`outcomes` are those that decide the status."""
+    names = scenario.names
     # Of equal statuses, the message of an agent that failed says more than those of the agents that it stopped.
     ending = min(outcomes, key=lambda o: (_PRECEDENCE.index(o.status), o.message.startswith("Stopped")), default=None)
     agents = {record.index: _agent(scenario, record) for record in records}
@@ -114,7 +140,7 @@ def _result(
         cost=measured.cost,
         violation=measured.violation,
         lower_bound=finite(max(bounds, default=None))
-        if ending and ending.status not in ("error", "infeasible")
+        if ending and ending.status not in ("error", "infeasible", "peer-lost")
         else None,
         guarantee=measured.guarantee,
         conflict=[names[index] for index in ending.conflict] if ending else [],

@@ -6,6 +6,7 @@ uint8 version
 uint64 settings      # a fingerprint of the shared settings; agents whose settings differ cannot solve together
 uint64 solve         # which solve this belongs to
 uint32 sender        # the agent's index
+uint32 incarnation   # drawn afresh each time the node starts
 int64 slot           # -1 while it waits for its links
 string phase         # what the method is doing, such as dpg, stopping or exchange
 uint32 iteration     # the outer iteration
@@ -30,3 +31,6 @@ float64[] position   # where the robot is, if links depend on range
 
 string status        # empty, except in an agent's last message of a solve, which stands for all later slots
 uint32[] blamed      # with a status: the agents that were lost, that failed, or that clash
+uint32[] without     # the lost agents that this attempt leaves out
+uint32[] roster      # early in a solve and at its end: each agent's incarnation, or 0 if not yet heard of
+uint32 checksum      # CRC-32 of estimate, values and reports

@@ -1,6 +1,7 @@
 """The network as every agent knows it: the schedule, how it is run, and the bounds that stopping rules need."""
 
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from dro_swarm.network import connectivity
@@ -32,6 +33,13 @@ class Network:
     def reliable(self) -> bool:
         """Whether every scheduled message arrives. If not, S, D and F bound nothing."""
         return not self.loss and self.radius is None
+
+    def among(self, members: Sequence[int]) -> "Network | None":
+        """The network of these agents alone, numbered afresh; None if it is not jointly strongly connected."""
+        schedule = self.schedule.among(members)
+        if isinstance(schedule, Periodic) and connectivity.missing_path(len(members), schedule.union):
+            return None
+        return replace(self, schedule=schedule, _floods={})
 
     def links(self, slot: int) -> Links:
         return self.schedule.links(slot)

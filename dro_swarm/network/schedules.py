@@ -47,6 +47,9 @@ class Schedule(ABC):
     def links(self, slot: int) -> Links: ...
 
     @abstractmethod
+    def among(self, members: Sequence[int]) -> "Schedule": ...
+
+    @abstractmethod
     def ever_senders(self, agent: int) -> tuple[int, ...]: ...
 
     @abstractmethod
@@ -64,6 +67,13 @@ class Periodic(Schedule):
 
     def links(self, slot: int) -> Links:
         return self.slots[slot % self.period]
+
+    def among(self, members: Sequence[int]) -> "Periodic":
+        places = {agent: place for place, agent in enumerate(members)}
+        slots = [
+            [(places[a], places[b]) for a, b in links.edges if a in places and b in places] for links in self.slots
+        ]
+        return Periodic(len(members), slots)
 
     def ever_senders(self, agent: int) -> tuple[int, ...]:
         return self.union.senders(agent)
@@ -89,6 +99,9 @@ class Random(Schedule):
 
     def links(self, slot: int) -> Links:
         return self._slots(slot // self.block)[slot % self.block]
+
+    def among(self, members: Sequence[int]) -> "Random":
+        return Random(len(members), not self.two_way, self._extra_links, self.block, self._seed)
 
     def ever_senders(self, agent: int) -> tuple[int, ...]:
         return tuple(other for other in range(self.size) if other != agent)

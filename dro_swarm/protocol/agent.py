@@ -47,6 +47,7 @@ class Agent:
         common: CommonWork | None = None,
     ) -> None:
         self.index, self.names, self.problem, self.network = index, names, problem, network
+        self.listed_index = index  # its place in the scenario, which differs from `index` among survivors of a loss
         self.common = common or CommonWork()
         self.relay = Relay(index, network)
         self.slot = 0

@@ -57,6 +57,7 @@ class Packet(NamedTuple):
     status: str = ""
     blamed: tuple[int, ...] = ()  # the agents that were lost, that failed, or that clash
     position: Array = NOTHING
+    without: tuple[int, ...] = ()  # the lost agents that this attempt leaves out
 
     @property
     def size(self) -> int:

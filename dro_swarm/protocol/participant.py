@@ -1,4 +1,4 @@
-"""Runs one agent's method slot by slot. The simulator and the ROS node are both thin drivers of this."""
+"""Runs one agent's method slot by slot."""
 
 import logging
 import math
@@ -39,8 +39,6 @@ class Participant:
         me = self.me
         inbox = {}
         for packet in packets:
-            if packet.status in _ABORTS:
-                return self._follow(packet)
             if not me.network.reliable and not self._hears(packet):
                 continue
             if packet.sender in self._ended:
@@ -58,10 +56,11 @@ class Participant:
         self._advance(inbox)
 
     def _hears(self, packet: Packet) -> bool:
-        network = self.me.network
-        if network.radius is not None and math.dist(packet.position, self.position) > network.radius:
-            return False
-        return not network.drops(self.me.slot, packet.sender, self.me.index)
+        return self.in_range(packet) and not self.me.network.drops(self.me.slot, packet.sender, self.me.index)
+
+    def in_range(self, packet: Packet) -> bool:
+        radius = self.me.network.radius
+        return radius is None or (len(packet.position) == 2 and math.dist(packet.position, self.position) <= radius)
 
     def _advance(self, inbox: Inbox | None) -> None:
         me = self.me
@@ -84,23 +83,11 @@ class Participant:
             self._samples.append(self.sample())
             self._next_sample = next_sampled_slot(me.slot, me.swarm_size)
 
-    def _follow(self, packet: Packet) -> None:
-        if packet.status == "error":
-            self.cut_short("error", f"Stopped because {self._named(packet.blamed)} failed.", packet.blamed)
-        else:
-            self.lose(packet.blamed or (packet.sender,))
-
-    def _named(self, agents: Sequence[int]) -> str:
-        return ", ".join(self.me.names[agent] for agent in agents)
-
-    def lose(self, silent: Sequence[int]) -> None:
-        self.cut_short("peer-lost", f"Lost contact with {self._named(silent)}.", tuple(silent))
-
     def cut_short(self, status: Status, message: str, blamed: tuple[int, ...] = ()) -> None:
         best = self.me.fallback or Outcome(status, message, self.packet.message.estimate)
-        lost = blamed if status == "peer-lost" else ()
-        bound = None if status == "error" else self.me.lower_bound  # a failure may have disproved convexity
-        self._finish(replace(best, status=status, message=message, lost=lost, lower_bound=bound), blamed)
+        # A failure may have disproved convexity, and a loss changes the problem.
+        bound = None if status in ("error", "peer-lost") else self.me.lower_bound
+        self._finish(replace(best, status=status, message=message, lower_bound=bound), blamed)
 
     def _finish(self, outcome: Outcome, blamed: tuple[int, ...] = ()) -> None:
         me, relay = self.me, self.me.relay

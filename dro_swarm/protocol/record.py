@@ -1,6 +1,6 @@
 """What one agent's solve leaves behind: its outcome, its traffic, and a thinned trace."""
 
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -43,6 +43,18 @@ class Record:
     samples: list[Sample] = field(default_factory=list)
     events: list[Event] = field(default_factory=list)
     pid: int | None = None
+
+    def followed_by(self, later: "Record") -> "Record":
+        """This attempt and the next as one."""
+        samples = [each._replace(slot=each.slot + self.slots, bytes=each.bytes + self.bytes) for each in later.samples]
+        return replace(
+            later,
+            slots=self.slots + later.slots,
+            messages=self.messages + later.messages,
+            bytes=self.bytes + later.bytes,
+            samples=[*(each for each in self.samples if each.slot < self.slots), *samples],
+            events=[*self.events, *(event._replace(slot=event.slot + self.slots) for event in later.events)],
+        )
 
     def to_plain(self) -> dict[str, Any]:
         return vars(self) | {"outcome": asdict(self.outcome) | {"x": self.outcome.x.tolist()}}

@@ -7,18 +7,23 @@ from dataclasses import dataclass
 import numpy as np
 
 from dro_swarm import limits
-from dro_swarm.errors import did_you_mean, quote
+from dro_swarm.errors import ScenarioError, did_you_mean, quote
 from dro_swarm.problem.algebra import Value
-from dro_swarm.problem.arrays import Array
+from dro_swarm.problem.arrays import Array, Compiled
 from dro_swarm.problem.function import Domain
 from dro_swarm.problem.problem import Equalities, LocalProblem
 from dro_swarm.problem.space import Space
 from dro_swarm.problem.uncertainty import Block, Points
 from dro_swarm.scenario.fields import Field
 from dro_swarm.scenario.functions import FunctionReader
+from dro_swarm.scenario.robots import read_input, read_pose
 from dro_swarm.scenario.sets import Names, named_entries, read_parameters, read_uncertainty
 
-_KEYS = ("parameters", "cost", "uncertain", "constraints", "coupled", "start")
+_KEYS = ("parameters", "cost", "uncertain", "constraints", "coupled", "start", "pose", "inputs", "goal")
+
+
+class NoStandIn(ScenarioError):
+    """An input has no value but its live one."""
 
 
 @dataclass(frozen=True)
@@ -68,22 +73,40 @@ def read_agents(field: Field, common: Field) -> list[AgentEntry]:
     return list(entries.values())
 
 
-def build_problem(entry: AgentEntry, space: Space, shared: Names, swarm_size: int) -> LocalProblem:
+def known_values(entry: AgentEntry, shared: Names, swarm_size: int, inputs: Mapping[str, Array] | None) -> Names:
+    """All that an agent's expressions may use but the unknowns. Without `inputs`, their stand-ins are used."""
     known = {"i": Value.of(entry.index), "m": Value.of(swarm_size), **shared}
-    parameters = entry.merged("parameters")
-    own = entry.own["parameters"].entries()
-    # The agent's own come first where they stand alone, so that a common parameter may be an expression of them.
-    first = {name: field for name, field in own.items() if not isinstance(field.value, str)}
-    names = read_parameters(first | {name: field for name, field in parameters.items() if name not in first}, known)
+    parameters, sources = entry.merged("parameters"), entry.merged("inputs")
+    live = {name: Value.of(value) for name, value in (inputs or {}).items()}
+    # Plain numbers come first, so that a common parameter may be an expression of the agent's own.
+    own = {name: field for name, field in entry.own["parameters"].entries().items() if not isinstance(field.value, str)}
+    known = read_parameters({name: field for name, field in own.items() if name not in live}, known | live)
+    for name in [name for name in sources if name not in live]:
+        if read_input(sources[name]).topic is None and entry.single("pose"):
+            live[name] = Value.of(np.asarray(read_pose(entry.single("pose"), known))[:2])
+        elif name not in parameters and name not in shared:
+            remedy = f"a parameter {name}" if read_input(sources[name]).topic else "a pose"
+            raise NoStandIn(
+                str(
+                    sources[name].error(
+                        f"agent {entry.name} has no value for this input away from its robot; give it {remedy}"
+                    )
+                )
+            )
+    return read_parameters({name: f for name, f in parameters.items() if name not in own | live}, known | live)
+
+
+def build_problem(entry: AgentEntry, space: Space, names: Names) -> LocalProblem:
+    parameters = entry.merged("parameters") | entry.merged("inputs")
     uncertain = entry.merged("uncertain")
     for name, field in (parameters | uncertain).items():
         if name in space.shapes:
             raise field.error(f"{quote(name)} is already a variable")
-        if name in uncertain and (name in parameters or name in shared):
+        if name in uncertain and name in names and (name in parameters or name not in ("i", "m")):
             raise field.error(f"{quote(name)} is already a parameter")
     start = _start(entry.merged("start"), space, names)
     domain, unknowns = _domain(uncertain, space, names)
-    reader = FunctionReader(domain, names | unknowns, entry.name)
+    reader = FunctionReader(domain, {**names, **unknowns}, entry.name)
     cost_field = entry.single("cost") or Field(entry.own.document, 0.0)
     cost, *more = reader.terms(cost_field)
     if more:
@@ -93,6 +116,18 @@ def build_problem(entry: AgentEntry, space: Space, shared: Names, swarm_size: in
     matrix = np.array([row for row, _ in reader.equalities]).reshape(-1, space.size)
     equalities = Equalities(matrix, np.array([target for _, target in reader.equalities]))
     return LocalProblem(domain, cost, constraints, equalities, coupled, start)
+
+
+def build_goal(entry: AgentEntry, space: Space, names: Names) -> Compiled | None:
+    """The robot's place as a function of the decision."""
+    field = entry.single("goal")
+    if not field:
+        return None
+    domain, variables = _domain({}, space, names)
+    value = field.expression({**names, **variables}, f" (agent {entry.name})")
+    if value.shape not in ((2,), (3,)):
+        raise field.error(f"a goal is [x, y] or [x, y, heading], but this is {value.describe()}")
+    return Compiled(domain.symbols, value.symbolic)
 
 
 def _domain(uncertain: Mapping[str, Field], space: Space, names: Names) -> tuple[Domain, dict[str, Value]]:

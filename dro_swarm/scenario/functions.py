@@ -6,7 +6,7 @@ import numpy as np
 from dro_swarm.errors import ScenarioError, quote
 from dro_swarm.local.convexity import nonconvex_at
 from dro_swarm.problem.algebra import Value, difference, evaluate
-from dro_swarm.problem.arrays import Array, Compiled
+from dro_swarm.problem.arrays import Array
 from dro_swarm.problem.function import Domain, Formula, Function
 from dro_swarm.problem.python_functions import from_python
 from dro_swarm.problem.syntax import parse
@@ -75,13 +75,3 @@ class FunctionReader:
             raise ScenarioError(f"{quote(formula.text)} is an equality, so it must be affine and free of uncertainty")
         value, gradient = formula.gradient(domain.at(np.zeros(domain.space.size)))
         return gradient[: domain.space.size], -value
-
-
-def point_function(field: Field, domain: Domain, names: Names, agent: str) -> Compiled:
-    """A point of the plane, as a function of the decision."""
-    value = field.expression(names, f" (agent {agent})")
-    if value.shape not in ((2,), (3,)):
-        raise field.error(f"a goal is [x, y] or [x, y, heading], but this is {value.describe()}")
-    if ca.depends_on(value.symbolic, domain.symbols[domain.space.size :, :]):
-        raise field.error("a goal cannot depend on an uncertain name")
-    return Compiled(domain.symbols[: domain.space.size], value.symbolic)

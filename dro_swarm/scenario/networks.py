@@ -30,6 +30,7 @@ def read_network(field: Field, names: Sequence[str], seed: int) -> Network:
         rewire=field["rewire"].choice(("gate", "resubscribe"), "gate"),
         slot_seconds=field["slot_seconds"].number(0.0, at_least=0, below=1e6),
         timeout=field["timeout"].number(30.0, above=0, below=1e9),
+        radius=field["radius"].number(above=0) if field["graph"].value == "range" else None,
         seed=seed,
     )
 
@@ -60,13 +61,18 @@ def _edges(field: Field, indices: dict[str, int]) -> list[Edge]:
 
 
 def _generated(field: Field, size: int, seed: int) -> Schedule:
-    shape = field["graph"].choice((*SHAPES, "random"), "ring")
+    shape = field["graph"].choice((*SHAPES, "random", "range"), "ring")
     directed = field["directed"].flag(False)
     period = field["period"].integer(1, 1, limits.PERIOD)
     probability = field["extra_links"].number(0.0, at_least=0)
     if probability > 1:
         raise field["extra_links"].error("this is a probability, from 0 to 1")
-    if field["radius"]:
+    if shape == "range":
+        for key in ("directed", "hops", "extra_links", "period"):
+            if field[key]:
+                raise field[key].error("with graph: range the links follow the robots, so this has no meaning")
+        shape = "complete"
+    elif field["radius"]:
         raise field["radius"].error("only graph: range takes a radius")
     if field["hops"] and shape != "ring":
         raise field["hops"].error("only a ring takes hops")

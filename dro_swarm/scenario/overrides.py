@@ -32,8 +32,9 @@ def overridden(document: Document, method: str | None, overrides: dict[str, Any]
         if key.startswith("method."):
             document.data = document.data | {"method": _as_mapping(document.data.get("method"))}
         _set(document, key, value, "--set")
-        # A graph and a list of slots are alternatives, so setting one puts the other aside.
-        replaced = {"network.graph": ("slots",), "network.slots": GRAPH_KEYS}.get(key, ())
+        # A graph and a list of slots are alternatives, so setting one puts aside what belongs to another.
+        others = {"ring": ("radius",), "range": GRAPH_KEYS[1:-1]}.get(str(value), ("hops", "radius"))
+        replaced = {"network.graph": ("slots", *others), "network.slots": GRAPH_KEYS}.get(key, ())
         if replaced and value is not None:
             document.data["network"] = {k: v for k, v in document.data["network"].items() if k not in replaced}
     return document

@@ -2,7 +2,7 @@
 
 import hashlib
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -10,18 +10,22 @@ from typing import Any
 
 from dro_swarm.errors import ScenarioError, did_you_mean, quote
 from dro_swarm.methods import find_method, method_names
+from dro_swarm.network.network import Network
 from dro_swarm.network.schedules import Periodic
+from dro_swarm.problem.arrays import Array, Compiled
 from dro_swarm.problem.problem import LocalProblem
 from dro_swarm.protocol.agent import Agent, CommonWork
 from dro_swarm.protocol.participant import Participant
-from dro_swarm.scenario.agents import build_problem, read_agents
+from dro_swarm.protocol.session import Session
+from dro_swarm.scenario.agents import NoStandIn, build_goal, build_problem, known_values, read_agents
 from dro_swarm.scenario.document import Document, read_document
 from dro_swarm.scenario.fields import Field
 from dro_swarm.scenario.networks import read_network
 from dro_swarm.scenario.options import read_method
 from dro_swarm.scenario.overrides import overridden
 from dro_swarm.scenario.plain import plain, plain_network
-from dro_swarm.scenario.sets import named_entries, read_parameters, read_space
+from dro_swarm.scenario.robots import Input, read_input, read_pose, read_repeat, read_robots
+from dro_swarm.scenario.sets import Names, named_entries, read_parameters, read_space
 from dro_swarm.share import bundled_scenarios
 
 FORMAT = 1
@@ -37,7 +41,7 @@ _KEYS = (
     "method",
     "seed",
 )
-_KEYS_FOR_FAULTS = ("faults", "on_peer_loss")
+_KEYS_FOR_THE_FIELD = ("faults", "on_peer_loss", "robots", "repeat", "only")
 
 
 @dataclass(frozen=True)
@@ -71,7 +75,7 @@ class Scenario:
             raise root.error("a scenario is a mapping with keys such as variables and agents")
         if root["format"].integer(FORMAT, at_least=1) > FORMAT:
             raise root["format"].error(f"this file needs a newer dro_swarm; this one reads format {FORMAT}")
-        root.entries((*_KEYS, *_KEYS_FOR_FAULTS))
+        root.entries((*_KEYS, *_KEYS_FOR_THE_FIELD))
         self.name = root["name"].text(Path(document.source).stem or "scenario")
         self.description = root["description"].text("")
         self.entries = read_agents(root["agents"], root["each_agent"])
@@ -86,7 +90,10 @@ class Scenario:
         self.seed = root["seed"].integer(0, at_least=0)
         self.network = read_network(root["network"], self.names, self.seed)
         self.method, self.options = read_method(root["method"], len(self.names))
-        self.on_peer_loss = root["on_peer_loss"].choice(("stop",), "stop")
+        self.on_peer_loss = root["on_peer_loss"].choice(("stop", "continue"), "stop")
+        self.robots, self.repeat = read_robots(root["robots"]), read_repeat(root["repeat"])
+        with root["only"].blamed():
+            self.only = self.index_of(root["only"].text()) if root["only"] else None
         self.faults = self._read_faults(root["faults"])
         self._problems: dict[int, LocalProblem] = {}
 
@@ -109,10 +116,30 @@ class Scenario:
             return int(name)
         raise ScenarioError(f"there is no agent {quote(name)}{did_you_mean(name, self.names)}")
 
-    def problem(self, index: int) -> LocalProblem:
+    def known_values(self, index: int, inputs: Mapping[str, Array] | None = None) -> Names:
+        if self.only not in (None, index):
+            cause = f"this file holds only the problem of {self.names[self.only or 0]}; give it to `dro-swarm agent`"
+            raise self._root["only"].error(cause)
+        return known_values(self.entries[index], self._shared, len(self.names), inputs)
+
+    def problem(self, index: int, inputs: Mapping[str, Array] | None = None) -> LocalProblem:
+        """With live `inputs`, or else with what the file has in their place."""
+        if inputs:
+            return build_problem(self.entries[index], self.space, self.known_values(index, inputs))
         if index not in self._problems:
-            self._problems[index] = build_problem(self.entries[index], self.space, self._shared, len(self.names))
+            self._problems[index] = build_problem(self.entries[index], self.space, self.known_values(index))
         return self._problems[index]
+
+    def inputs(self, index: int) -> dict[str, Input]:
+        return {name: read_input(field) for name, field in self.entries[index].merged("inputs").items()}
+
+    def pose(self, index: int) -> Array | None:
+        field = self.entries[index].single("pose")
+        return read_pose(field, self.known_values(index)) if field else None
+
+    def goal(self, index: int, inputs: Mapping[str, Array] | None = None) -> Compiled | None:
+        entry = self.entries[index]
+        return build_goal(entry, self.space, self.known_values(index, inputs)) if entry.single("goal") else None
 
     @cached_property
     def problems(self) -> list[LocalProblem]:
@@ -139,9 +166,23 @@ class Scenario:
             reasons[name] = method.misfit(problems or self.problems, self.network, options)
         return reasons
 
-    def check(self, only: int | None = None) -> None:
-        """Reads every agent's problem, or one's, and refuses what the method cannot take."""
-        problems = self.problems if only is None else [self.problem(only)]
+    def check(self, only: int | None = None, live: bool = False) -> None:
+        """Reads every agent's problem, or one's, and refuses what the method cannot take.
+
+        With `live`, a problem whose inputs have no stand-in is left until they arrive.
+        """
+        only = self.only if only is None else only
+        try:
+            problems = self.problems if only is None else [self.problem(only)]
+        except NoStandIn:
+            if live:
+                return
+            raise
+        for index in range(len(self.names)) if only is None else [only]:
+            self.inputs(index)
+            self.goal(index)
+            if self.pose(index) is None and self.network.radius is not None and not live:
+                raise self._root["network"]["graph"].error(f"links by range need a pose for {self.names[index]}")
         if reason := self.method.misfit(problems, self.network, self.options):
             fitting = ", ".join(name for name, other in self.misfits(problems).items() if other is None)
             raise self._root["method"].error(f"{self.method.name} does not fit, as {reason}. These do: {fitting}")
@@ -152,9 +193,35 @@ class Scenario:
         changed.check()
         return changed
 
-    def participant(self, index: int, common: CommonWork | None = None) -> Participant:
-        me = Agent(index, self.names, self.problem(index), self.network, common)
-        return Participant(me, self.method.run(me, self.options), self.options.max_slots)
+    def session(
+        self,
+        index: int,
+        problem: LocalProblem | None = None,
+        common: Mapping[tuple[int, ...], CommonWork] | None = None,
+    ) -> Session:
+        """One agent's solve. `common` has the work that simulated agents share, by the members of their attempt."""
+        own = problem or self.problem(index)
+
+        def participant(members: Sequence[int], network: Network) -> Participant:
+            whole = len(members) == len(self.names)
+            names = self.names if whole else [self.names[agent] for agent in members]
+            work = None if common is None else common[() if whole else tuple(members)]
+            me = Agent(members.index(index), names, own, network, work)
+            me.listed_index = index
+            return Participant(me, self.method.run(me, self.options), self.options.max_slots)
+
+        def regroup(members: Sequence[int]) -> Participant | None:
+            network = self.network.among(members)
+            if network is None or self.method.misfit([own], network, self.options):
+                return None
+            return participant(members, network)
+
+        session = Session(
+            participant(range(len(self.names)), self.network), regroup if self.on_peer_loss == "continue" else None
+        )
+        if problem is None and (pose := self.pose(index)) is not None:
+            session.locate(pose[:2])
+        return session
 
     @cached_property
     def digest(self) -> int:

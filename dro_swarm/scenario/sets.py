@@ -32,11 +32,11 @@ def read_parameters(entries: Mapping[str, Field], known: Names) -> dict[str, Val
     names = dict(known)
     for name, field in entries.items():
         is_file = isinstance(field.value, dict)
-        names[name] = Value.of(np.squeeze(_table(field)) if is_file else field.numbers(names))
+        names[name] = Value.of(np.squeeze(table_of(field)) if is_file else field.numbers(names))
     return names
 
 
-def _table(field: Field) -> Array:
+def table_of(field: Field) -> Array:
     field.entries(("file", "decimal"))
     decimal = field["decimal"].choice((".", ",")) if field["decimal"] else None
     path = field.document.folder / field["file"].text()
@@ -118,7 +118,7 @@ def read_uncertainty(field: Field, names: Names, first: int) -> tuple[Shape, lis
 
 def _points(field: Field, names: Names, first: int) -> tuple[Shape, list[Block]]:
     if isinstance(field.value, dict):
-        points = _table(field)
+        points = table_of(field)
         points = points[:, 0] if points.shape[1] == 1 else points
     else:
         points = field.numbers(names)

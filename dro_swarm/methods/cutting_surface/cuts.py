@@ -12,7 +12,7 @@ class Cuts:
     def __init__(self, me: Agent, options: CuttingSurfaceOptions) -> None:
         self._me, self._options = me, options
         first, problem = options.restriction, me.problem
-        self.restriction = first[me.index] if isinstance(first, tuple) else first
+        self.restriction = first[me.listed_index] if isinstance(first, tuple) else first
         nominal = problem.domain.at(problem.start)
         self._cost = [Cut(problem.cost, nominal)]
         self._constraints = [Cut(each, nominal) for each in problem.constraints if options.initial_cuts == "nominal"]

@@ -1,0 +1,112 @@
+"""A child process of `dro-swarm run`.
+
+It reads its planned nodes from the first line of standard input, and writes what they do as lines of JSON on
+standard output. It ends when standard input closes, so it cannot outlive the command, however that ends.
+"""
+
+import json
+import os
+import sys
+import threading
+import time
+from typing import Any, TextIO
+
+from dro_swarm.errors import SwarmError
+from dro_swarm.progress import INTERVAL
+from dro_swarm.result import Result
+from dro_swarm.ros.lone import ManagedAgent
+from dro_swarm.ros.plan import PlannedNode
+from dro_swarm.ros.process import Process, ros_process
+from dro_swarm.ros.solve import Answer
+
+_LAST_WORDS = 3.0  # seconds to end in good order once the command has gone
+
+
+class _HostedAgent(ManagedAgent):
+    def _concluded(self, answer: Answer, result: Result) -> None:
+        """The command reports for all."""
+
+
+class _Host:
+    def __init__(self, process: Process, plan: list[PlannedNode], out: TextIO, crowded: bool) -> None:
+        self._process, self._pending, self._out, self._crowded = process, plan, out, crowded
+        self._started = self._next_glimpse = time.monotonic()
+        self._working: list[_HostedAgent] = []
+
+    def run(self) -> None:
+        self._process.spin(self._turn)
+        for node in self._working:
+            node._worker.close()
+        for node in self._working:
+            node._worker.thread.join()
+            self._tell_end(node)
+
+    def _turn(self) -> bool:
+        now = time.monotonic()
+        for planned in [each for each in self._pending if now - self._started >= each.start_after]:
+            self._pending.remove(planned)
+            self._working.append(self._process.add(self._create(planned)))
+        for node in [node for node in self._working if node.done]:
+            self._working.remove(node)
+            self._tell_end(node)
+        if now >= self._next_glimpse:
+            self._next_glimpse = now + INTERVAL * (5 if self._crowded else 1)
+            for node in self._working:
+                if glimpse := node._glimpse():
+                    self._tell(event="glimpse", index=node._settings.index, glimpse=glimpse)
+        return False
+
+    def _create(self, planned: PlannedNode) -> _HostedAgent:
+        from rclpy.parameter import Parameter
+
+        return _HostedAgent(
+            node_name=planned.name,
+            namespace=planned.namespace,
+            parameter_overrides=[Parameter(name, value=value) for name, value in planned.parameters.items()],
+            # Discovery grows with the square of the endpoints, and these are most of them.
+            start_parameter_services=not self._crowded,
+            enable_rosout=not self._crowded,
+        )
+
+    def _tell_end(self, node: _HostedAgent) -> None:
+        answer, index = node._answer, node._settings.index
+        if node._worker.failure:
+            print(f"{node.get_namespace()} failed: {node._worker.failure!r}", file=sys.stderr)
+        if answer is None or node._worker.crashed or node._worker.failure:
+            return self._tell(event="gone", index=index)
+        record = answer.record.to_plain()
+        self._tell(event="answer", index=index, record=record, linked_at=answer.linked_at, ended_at=answer.ended_at)
+
+    def _tell(self, **event: Any) -> None:
+        tell(self._out, **event)
+
+
+def tell(out: TextIO, **event: Any) -> None:
+    try:
+        print(json.dumps(event), file=out, flush=True)
+    except BrokenPipeError:
+        os._exit(1)
+
+
+def _watch_parent(stopping: threading.Event) -> None:
+    while os.read(0, 1024):
+        pass
+    stopping.set()
+    time.sleep(_LAST_WORDS)
+    os._exit(1)
+
+
+def main() -> int:
+    out = os.fdopen(os.dup(1), "w")
+    os.dup2(2, 1)
+    order = sys.stdin.readline()
+    if not order:
+        return 1
+    work = json.loads(order)
+    with ros_process([]) as process:
+        threading.Thread(target=_watch_parent, args=[process.stopping], daemon=True).start()
+        try:
+            _Host(process, [PlannedNode(**planned) for planned in work["nodes"]], out, work["crowded"]).run()
+        except SwarmError as error:
+            tell(out, event="refusal", message=str(error))
+    return 0

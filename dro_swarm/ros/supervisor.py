@@ -1,0 +1,113 @@
+"""Runs a swarm on this machine. It starts the nodes and collects their answers, and takes no part in solving."""
+
+import os
+import secrets
+import tempfile
+import time
+from collections.abc import Iterable
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import dro_swarm
+from dro_swarm.audit import swarm_result
+from dro_swarm.errors import ScenarioError
+from dro_swarm.progress import INTERVAL, Glimpse, Watcher
+from dro_swarm.protocol.record import Record, Sample
+from dro_swarm.result import Result
+from dro_swarm.ros.children import Children
+from dro_swarm.ros.discovery import local_environment
+from dro_swarm.ros.interfaces import require_ros
+from dro_swarm.ros.plan import swarm_plan
+from dro_swarm.scenario.scenario import Scenario
+from dro_swarm.scenario.splitting import write_share
+
+_CROWD = 12  # agents above which nodes go without parameter services and rosout
+
+
+def fresh_namespace() -> str:
+    return f"run_{secrets.token_hex(3)}"
+
+
+def run(
+    scenario: Scenario, *, processes: int | None = None, namespace: str | None = None, watch: Watcher | None = None
+) -> Result:
+    """Solves on real ROS 2 nodes, each given only its own share of the scenario.
+
+    By default each has a process of its own, and all are under a fresh namespace. Discovery stays on this machine.
+    Ctrl-C ends it with the status `interrupted`.
+    """
+    size = len(scenario.names)
+    if processes is not None and processes < 1:
+        raise ScenarioError("the number of processes must be at least 1")
+    count = min(processes or size, size)
+    with tempfile.TemporaryDirectory(prefix="dro_swarm-") as scratch:
+        files = [Path(scratch, f"{index}.yaml") for index in range(size)]
+        for index, file in enumerate(files):
+            write_share(scenario, index, file, lambda path, text: path.write_text(text, encoding="utf-8"))
+        plan = swarm_plan(scenario, list(map(str, files)), namespace or fresh_namespace(), {"run": secrets.token_hex()})
+        require_ros()
+        groups = [range(size * part // count, size * (part + 1) // count) for part in range(count)]
+        collector = _Collector(groups)
+        children = Children(_child_environment(Path(scratch), count))
+        try:
+            try:
+                for group in groups:
+                    children.start({"nodes": [asdict(plan[index]) for index in group], "crowded": size > _CROWD})
+                collector.follow(children, watch)
+            except KeyboardInterrupt:
+                collector.interrupted = True
+            collector.take(children.dismiss())
+        finally:
+            children.kill()
+    return collector.result(scenario)
+
+
+def _child_environment(scratch: Path, processes: int) -> dict[str, str]:
+    environment = local_environment(scratch, processes)
+    for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
+        environment.setdefault(variable, "1")
+    # The children must find this very package, also where only this process's path has it.
+    home = str(Path(dro_swarm.__file__).parents[1])
+    if "site-packages" not in home and "dist-packages" not in home:
+        environment["PYTHONPATH"] = os.pathsep.join(filter(None, [environment.get("PYTHONPATH"), home]))
+    return environment
+
+
+class _Collector:
+    def __init__(self, groups: list[range]) -> None:
+        self._groups = groups
+        self._awaited = {index for group in groups for index in group}
+        self._answers: dict[int, dict[str, Any]] = {}
+        self._glimpses: dict[int, Glimpse] = {}
+        self.interrupted = False
+
+    def follow(self, children: Children, watch: Watcher | None) -> None:
+        next_glimpse = 0.0
+        while self._awaited:
+            self.take(children.events(INTERVAL))
+            if watch and time.monotonic() >= next_glimpse:
+                watch(self._glimpses)
+                next_glimpse = time.monotonic() + INTERVAL
+
+    def take(self, events: Iterable[tuple[int, dict[str, Any]]]) -> None:
+        for child, event in events:
+            kind = event["event"]
+            if kind == "glimpse":
+                sample, last_event = event["glimpse"]
+                self._glimpses[event["index"]] = Glimpse(Sample(*sample), last_event)
+            elif kind == "refusal":
+                raise ScenarioError(event["message"])
+            else:
+                self._awaited -= set(self._groups[child] if kind == "exit" else [event["index"]])
+            if kind == "answer":
+                self._answers[event["index"]] = event
+                # An agent that the others have given up on may be frozen, or may never start.
+                self._awaited -= set(event["record"]["outcome"]["lost"]) - self._glimpses.keys()
+
+    def result(self, scenario: Scenario) -> Result:
+        answers = self._answers.values()
+        linked = [answer["linked_at"] for answer in answers if answer["linked_at"] is not None]
+        seconds = max(answer["ended_at"] for answer in answers) - max(linked) if linked else None
+        records = [Record.from_plain(answer["record"]) for answer in answers]
+        return swarm_result(scenario, records, seconds, interrupted=self.interrupted)

@@ -1,0 +1,145 @@
+"""Packets as ROS messages, and back."""
+
+import math
+import zlib
+from array import array
+from collections.abc import Sequence
+from typing import Any, get_args
+
+import numpy as np
+
+from dro_swarm.msg import AgentState, Solution  # type: ignore[attr-defined]
+from dro_swarm.problem.arrays import Array
+from dro_swarm.problem.space import Space
+from dro_swarm.protocol.messages import NOTHING, Counters, Message, Packet, Report, Status
+from dro_swarm.result import Result
+
+_STATUSES = ("", *get_args(Status))
+_EMPTY = array("d")
+
+
+class Malformed(Exception):
+    """A peer's fault, not ours. Its text is the reason under which diagnostics count it."""
+
+
+def _doubles(numbers: Array) -> "array[float]":
+    return array("d", numbers.astype(float, copy=False).tobytes()) if len(numbers) else _EMPTY
+
+
+def _checksum(state: Any) -> int:
+    return zlib.crc32(state.reports, zlib.crc32(state.values, zlib.crc32(state.estimate)))
+
+
+class Encoder:
+    """Fills one message again and again, as making a new one costs more than the rest of a slot."""
+
+    def __init__(self, settings: int, incarnation: int) -> None:
+        self._state = AgentState(version=AgentState.VERSION, settings=settings, incarnation=incarnation)
+        self._rare: tuple[Any, ...] = ()
+
+    def encode(self, packet: Packet, solve: int, roster: Sequence[int]) -> Any:
+        state, message = self._state, packet.message
+        state.slot = packet.slot
+        state.estimate, state.values = _doubles(message.estimate), _doubles(message.values)
+        state.agreement_count, state.consensus_count, state.step_count, state.cost_count = message.counters[:4]
+        if packet.reports or state.reports:
+            parts = [part for report in packet.reports for part in ((*report[:3], len(report.data)), report.data)]
+            state.reports = _doubles(np.concatenate([NOTHING, *parts]))
+        if len(packet.position):
+            state.position = _doubles(packet.position)
+        rare = (solve, *message[1:3], *message.counters[4:], *packet[4:8], packet.without, tuple(roster))
+        if rare != self._rare:
+            self._rare = rare
+            state.solve, state.sender, state.phase = solve, packet.sender, message.phase
+            state.iteration, state.switch_slot = int(message.iteration), int(message.counters.switch_slot)
+            state.unsolvable, state.status = bool(message.counters.unsolvable), packet.status
+            state.reports_held, state.exchanges = packet.reports_held, packet.exchanges
+            state.blamed, state.without, state.roster = (
+                array("I", each) for each in (packet.blamed, packet.without, roster)
+            )
+        state.checksum = _checksum(state)
+        return state
+
+
+def decode(state: Any, size: int, swarm_size: int) -> Packet:
+    estimate, values, reports, position = state.estimate, state.values, state.reports, state.position
+    blamed, without = tuple(state.blamed), tuple(state.without)
+    if len(estimate) != size or len(position) not in (0, 2) or len(state.roster) not in (0, swarm_size):
+        raise Malformed("wrong size")
+    if not math.isfinite(sum(estimate) + sum(position)) or (math.isnan(sum(values)) and any(map(math.isnan, values))):
+        raise Malformed("not a number")
+    if (
+        state.checksum != _checksum(state)
+        or state.status not in _STATUSES
+        or max(blamed + without + (0,)) >= swarm_size
+    ):
+        raise Malformed("damaged")
+    counters = Counters(
+        state.agreement_count,
+        state.consensus_count,
+        state.step_count,
+        state.cost_count,
+        state.switch_slot,
+        state.unsolvable,
+    )
+    return Packet(
+        state.sender,
+        state.slot,
+        Message(
+            np.frombuffer(estimate),
+            state.phase,
+            state.iteration,
+            np.frombuffer(values) if values else NOTHING,
+            counters,
+        ),
+        _reports(np.frombuffer(reports), swarm_size - len(without)) if reports else (),
+        state.reports_held,
+        state.exchanges,
+        state.status,
+        blamed,
+        np.frombuffer(position) if position else NOTHING,
+        without,
+    )
+
+
+def _reports(flat: Array, swarm_size: int) -> tuple[Report, ...]:
+    if np.isnan(flat).any():
+        raise Malformed("not a number")
+    reports, at = [], 0
+    while at < len(flat):
+        head = flat[at : at + 4].tolist()
+        if len(head) < 4 or not all(0 <= number < 2**53 for number in head):
+            raise Malformed("wrong size")
+        origin, exchange, slot, length = map(int, head)
+        at += 4 + length
+        if origin >= swarm_size or at > len(flat):
+            raise Malformed("wrong size")
+        reports.append(Report(origin, exchange, slot, flat[at - length : at]))
+    return tuple(reports)
+
+
+def solution_message(result: Result, solve: int, space: Space) -> Any:
+    def number(value: float | None) -> float:
+        return math.nan if value is None else float(value)
+
+    (agent,) = result.agents
+    return Solution(
+        solve=solve,
+        agent=agent.name,
+        method=result.method,
+        status=result.status,
+        message=result.message,
+        variables=list(space.shapes),
+        sizes=[part.stop - part.start for _, part in space.slices()],
+        x=space.vector(agent.x).tolist() if agent.x else [],
+        violation=number(agent.violation),
+        guarantee=agent.guarantee,
+        cost=number(result.cost),
+        lower_bound=number(result.lower_bound),
+        swarm_guarantee=result.guarantee,
+        conflict=result.conflict,
+        lost=result.lost,
+        slots=result.slots,
+        iterations=result.iterations,
+        seconds=number(result.seconds),
+    )

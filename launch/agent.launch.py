@@ -1,0 +1,8 @@
+"""Starts one robot's agent."""
+
+from dro_swarm.ros.launch_plans import AGENT_ARGUMENTS, agent_launch
+from dro_swarm.ros.launching import launch_description
+
+
+def generate_launch_description():
+    return launch_description(AGENT_ARGUMENTS, agent_launch)

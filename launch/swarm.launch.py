@@ -1,0 +1,8 @@
+"""Starts every agent of a scenario on this machine."""
+
+from dro_swarm.ros.launch_plans import SWARM_ARGUMENTS, swarm_launch
+from dro_swarm.ros.launching import launch_description
+
+
+def generate_launch_description():
+    return launch_description(SWARM_ARGUMENTS, swarm_launch)
