@@ -5,11 +5,12 @@ import os
 import signal
 import sys
 from collections.abc import Sequence
+from contextlib import suppress
 from importlib import import_module
 from typing import Any
 
 from dro_swarm import __version__
-from dro_swarm.errors import SwarmError
+from dro_swarm.errors import SwarmError, quote
 from dro_swarm.threads import use_one_thread
 
 SOLVED, UNSOLVED, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
@@ -22,15 +23,47 @@ def _command(commands: Any, name: str, handler: str, summary: str) -> argparse.A
     return parser
 
 
-def _scenario_command(commands: Any, name: str, handler: str, summary: str) -> argparse.ArgumentParser:
+def _scenario_command(
+    commands: Any, name: str, handler: str, summary: str, one_method: bool = True
+) -> argparse.ArgumentParser:
     parser = _command(commands, name, handler, summary)
     parser.add_argument("scenario", metavar="SCENARIO", help="a YAML file, or a bundled scenario such as six-agents")
-    parser.add_argument("--method", metavar="NAME", help="use this method; `check` lists those that fit")
+    if one_method:
+        parser.add_argument("--method", metavar="NAME", help="use this method; `check` lists those that fit")
     parser.add_argument(
         "--set", metavar="KEY=VALUE", action="append", default=[], help="override a dotted key with a YAML value"
     )
     parser.add_argument("--json", action="store_true", help="print JSON on standard output, and nothing else there")
     return parser
+
+
+def _solving_command(commands: Any, name: str, summary: str) -> argparse.ArgumentParser:
+    parser = _scenario_command(commands, name, f"solve.{name}", summary)
+    parser.add_argument("--out", metavar="DIR", help="write result.json, the trace and report.html there")
+    return parser
+
+
+def _study_command(commands: Any, name: str, summary: str, seconds: int, one_method: bool) -> argparse.ArgumentParser:
+    parser = _scenario_command(commands, name, f"{name}.{name}", summary, one_method)
+    parser.add_argument("--out", metavar="DIR", help=f"write the table and plot there (default: out/{name}-SCENARIO)")
+    parser.add_argument("--jobs", type=_count, metavar="N", help="run N at a time (default: one for each core)")
+    parser.add_argument(
+        "--timeout", type=_seconds, default=seconds, metavar="SECONDS", help=f"cap each run (default: {seconds})"
+    )
+    return parser
+
+
+def _count(text: str) -> int:
+    if not text.isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError(f"expected a whole number from 1, but found {quote(text)}")
+    return int(text)
+
+
+def _seconds(text: str) -> float:
+    with suppress(ValueError):
+        if 0 < float(text) < 1e9:
+            return float(text)
+    raise argparse.ArgumentTypeError(f"expected a positive number of seconds, but found {quote(text)}")
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -41,14 +74,26 @@ def _parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"dro-swarm {__version__}")
     commands = parser.add_subparsers(metavar="COMMAND", required=True)
-    run = _scenario_command(commands, "run", "solve.run", "Solve on real ROS 2 nodes on this machine")
+    run = _solving_command(commands, "run", "Solve on real ROS 2 nodes on this machine")
     run.add_argument("--processes", type=int, metavar="N", help="share the nodes among N processes (default: one each)")
     run.add_argument("--namespace", metavar="NAME", help="put the nodes under this namespace (default: a fresh one)")
-    _scenario_command(commands, "simulate", "solve.simulate", "Solve with the same agent code in one process")
-    agent = _scenario_command(commands, "agent", "solve.agent", "Run one agent's node, as on one robot")
+    _solving_command(commands, "simulate", "Solve with the same agent code in one process")
+    agent = _solving_command(commands, "agent", "Run one agent's node, as on one robot")
     agent.add_argument("--name", required=True, help="the agent's name in the scenario")
     agent.add_argument("--namespace", metavar="NAME", default="", help="the namespace of the whole swarm")
     _scenario_command(commands, "check", "check.check", "Describe a scenario, and say what is wrong with it")
+    compare = _study_command(commands, "compare", "Run every method that fits, beside a central reference", 120, False)
+    compare.add_argument("--methods", metavar="A,B", help="run only these methods")
+    sweep = _study_command(commands, "sweep", "Simulate a scenario for each value of a key, on all cores", 600, True)
+    sweep.add_argument(
+        "axes", metavar="KEY=V1,V2", nargs="+", help="a dotted key and its values; several give every combination"
+    )
+    report = _command(commands, "report", "report.report", "Redraw the report of a run")
+    report.add_argument("folder", metavar="DIR", help="a folder that --out has written")
+    for kind in ("png", "pdf"):
+        report.add_argument(f"--{kind}", action="store_true", help=f"save each figure as {kind.upper()} in DIR/figures")
+    new = _command(commands, "new", "new.new", "Write a commented scenario to start from")
+    new.add_argument("file", metavar="FILE", nargs="?", default="scenario.yaml", help="default: scenario.yaml")
     return parser
 
 

@@ -1,14 +1,18 @@
 """The commands that solve: run, simulate and agent."""
 
 import os
+import subprocess
 import sys
 from argparse import Namespace
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from pathlib import Path
 
 from dro_swarm import simulator
 from dro_swarm.cli.main import INTERRUPTED, SOLVED, UNSOLVED
 from dro_swarm.progress import Watcher
+from dro_swarm.report.files import prepare_folder
+from dro_swarm.report.folder import FILES, PAGE, save_data, save_report
 from dro_swarm.report.terminal import live_progress, print_summary
 from dro_swarm.result import Result
 from dro_swarm.scenario.overrides import parse_settings
@@ -53,13 +57,31 @@ def agent(arguments: Namespace) -> int:
 
 
 def _solve(arguments: Namespace, scenario: Scenario, how: str, solve: Callable[[Watcher], Result]) -> int:
+    folder = None if arguments.out is None else prepare_folder(arguments.out, FILES)
     with stdout_kept_clean(), live_progress(scenario, how) as watch:
         result = solve(watch)
-    if arguments.json:
-        print(result.to_json())
-    else:
-        print_summary(result)
+    try:
+        if arguments.json:
+            print(result.to_json())
+        else:
+            print_summary(result)
+        sys.stdout.flush()
+    finally:  # a reader that has left, such as `head`, must not cost the files
+        if folder:
+            _save(scenario, result, folder, apart=arguments.handler == "solve.agent")
     return {"solved": SOLVED, "interrupted": INTERRUPTED}.get(result.status, UNSOLVED)
+
+
+def _save(scenario: Scenario, result: Result, folder: Path, apart: bool) -> None:
+    """With `apart`, another process draws, so that this one loads no plotting library."""
+    if apart:
+        save_data(scenario, result, folder)
+        command = [sys.executable, "-m", "dro_swarm.cli", "report", str(folder.resolve())]
+        if subprocess.run(command, stdout=subprocess.DEVNULL).returncode:
+            return  # it has said why, and the data are saved
+    else:
+        save_report(scenario, result, folder)
+    print(f"Wrote {folder / PAGE}, with the result and the trace beside it", file=sys.stderr)
 
 
 @contextmanager

@@ -20,7 +20,7 @@ _LOG_SECONDS = 2.0  # between lines where there is no terminal to redraw
 _MOST_AGENTS = 12
 _MOST_NUMBERS = 8
 _COLOURS = {"solved": "green", "proved": "green", "infeasible": "red", "error": "red", "none": "red"}
-_MEANINGS = {
+GUARANTEE_MEANINGS = {
     "proved": "all constraints hold at x for every value of the uncertainty",
     "searched": "a global search found no violation at x, which is no proof",
     "probabilistic": "the constraints hold at x for the samples",
@@ -64,19 +64,19 @@ def progress_line(glimpses: Mapping[int, Glimpse], seconds: float) -> str:
 
 def print_summary(result: Result) -> None:
     console = Console(highlight=False, markup=False, emoji=False)
-    console.print(Text.assemble(_coloured(result.status, "bold "), f": {result.message}"), soft_wrap=True)
+    console.print(Text.assemble(coloured(result.status, "bold "), f": {result.message}"), soft_wrap=True)
     took = "" if result.seconds is None else f", {result.seconds:.2f} s"
-    traffic = f"{result.messages:,} messages, {result.bytes / 1000:,.1f} kB"
+    traffic = f"{result.messages:,} messages, {format_bytes(result.bytes)}"
     rows = {
         "x": format_point(result.x),
-        "cost": _number(result.cost, 9),
-        "lower bound": "" if result.lower_bound is None else _number(result.lower_bound, 9),
-        "violation": "" if result.violation is None else _number(result.violation, 3),
-        "guarantee": f"{result.guarantee}: {_MEANINGS[result.guarantee]}",
-        "spread": _number(result.spread, 3),
+        "cost": format_number(result.cost, 9),
+        "lower bound": "" if result.lower_bound is None else format_number(result.lower_bound, 9),
+        "violation": "" if result.violation is None else format_number(result.violation, 3),
+        "guarantee": f"{result.guarantee}: {GUARANTEE_MEANINGS[result.guarantee]}",
+        "spread": format_number(result.spread, 3),
         "conflict": ", ".join(result.conflict),
         "lost": ", ".join(result.lost),
-        **{key.replace("_", " "): _number(value, 4) for key, value in result.details.items()},
+        **{key.replace("_", " "): format_number(value, 4) for key, value in result.details.items()},
         "work": f"{result.iterations:,} iterations, {result.slots:,} slots, {traffic}{took}",
     }
     width = max(map(len, rows)) + 2
@@ -90,20 +90,25 @@ def print_summary(result: Result) -> None:
 def _print_agents(console: Console, result: Result) -> None:
     table = Table("agent", "status", "own point", "own violation", "own guarantee", box=None, padding=(0, 0, 0, 2))
     for agent in result.agents[:_MOST_AGENTS]:
-        numbers = Text(format_point(agent.x)), _number(agent.violation, 3)
-        table.add_row(Text(agent.name), _coloured(agent.status), *numbers, _coloured(agent.guarantee))
+        numbers = Text(format_point(agent.x)), format_number(agent.violation, 3)
+        table.add_row(Text(agent.name), coloured(agent.status), *numbers, coloured(agent.guarantee))
     console.print()
     console.print(table)
     if len(result.agents) > _MOST_AGENTS:
         console.print(f"  and {len(result.agents) - _MOST_AGENTS} more; --json lists all")
 
 
-def _coloured(word: str, style: str = "") -> Text:
+def coloured(word: str, style: str = "") -> Text:
     return Text(word, style + _COLOURS.get(word, "yellow"))
 
 
-def _number(value: Any, digits: int) -> str:
+def format_number(value: Any, digits: int) -> str:
     return "unknown" if value is None else f"{value:.{digits}g}" if isinstance(value, float) else str(value)
+
+
+def format_bytes(count: int) -> str:
+    unit = min((len(str(count)) - 1) // 3, 3)
+    return f"{count / 1000**unit:,.1f} {' kMG'[unit]}B" if unit else f"{count} B"
 
 
 def format_point(point: Mapping[str, Any] | None) -> str:

@@ -1,0 +1,129 @@
+"""A run slot by slot: cost and bound, violation, spread, counters and estimates."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
+
+from dro_swarm.problem.arrays import Array
+from dro_swarm.report.figures import style
+from dro_swarm.report.figures.style import BLUE, COLOURS, GREEN, GREY, Drawing
+from dro_swarm.report.folder import SavedRun
+
+_MOST_COORDINATES = 6
+_COUNTERS = {
+    "counter_agreement": "h",
+    "counter_consensus": "e₁",
+    "counter_step": "e₂",
+    "counter_cost": "e₃",
+    "reports_held": "reports held",
+    "exchanges": "exchanges",
+}
+
+
+def slot_axis(axes: Axes, run: SavedRun) -> None:
+    """Logarithmic for a long run that converges gradually, and linear for one that goes by iterations."""
+    slots = run.result["slots"]
+    style.count_axis(axes, slots, slots > 300 and len(np.unique(run.trace["event_iteration"])) < 3)
+
+
+def _panel(run: SavedRun, label: str) -> tuple[Figure, Axes]:
+    figure, (axes,) = style.panels(1, 1, 2.05)
+    slot_axis(axes, run)
+    axes.set_ylabel(label)
+    return figure, axes
+
+
+def _line(axes: Axes, slots: Array, values: Array, colour: str, dashes: str = "-") -> Line2D:
+    """Known values only, the last one marked."""
+    known = np.isfinite(values)
+    last = [-1] if known.any() else None
+    return axes.plot(slots[known], values[known], dashes, color=colour, marker="o", markersize=3, markevery=last)[0]
+
+
+def progress(run: SavedRun) -> Iterator[Drawing]:
+    curves = run.view("curves")
+    if not len(curves["slot"]):
+        return
+    where = "at this agent's estimate" if run.lone else "at the mean of the agents' estimates"
+    if np.isfinite(curves["cost"]).any():
+        yield _cost(run, where)
+    if np.isfinite(curves["violation"]).any():
+        figure, axes = _panel(run, "own violation" if run.lone else "violation")
+        _line(axes, curves["slot"], style.floored(axes, [curves["violation"]], "≤ 0")[0], BLUE)
+        whose = "own " if run.lone else ""
+        yield Drawing("violation", figure, f"The worst {whose}constraint value that a search finds {where}.")
+    if np.isfinite(curves["spread"]).any() and len(run.names) > 1:
+        figure, axes = _panel(run, "spread")
+        _line(axes, curves["slot"], style.floored(axes, [curves["spread"]], "0")[0], BLUE)
+        yield Drawing("spread", figure, "The largest distance between two agents' estimates.")
+    yield from _counters(run)
+    yield _estimates(run)
+
+
+def _cost(run: SavedRun, where: str) -> Drawing:
+    curves = run.view("curves")
+    label = "own cost" if run.lone else "cost"
+    figure, axes = _panel(run, label)
+    line = _line(axes, curves["slot"], curves["cost"], BLUE)
+    caption = f"The {'own' if run.lone else 'total'} worst-case cost {where}, feasible or not."
+    bounds = curves["lower_bound"][np.isfinite(curves["lower_bound"])]
+    if len(bounds) and not run.lone:
+        low, high = min(np.nanmin(curves["cost"]), bounds[-1]), np.nanmax(curves["cost"])
+        bound = _line(axes, curves["slot"], curves["lower_bound"], GREEN, "--")
+        if low < high and bounds[0] < 2 * low - high:  # a first bound far below would flatten the rest
+            axes.set_ylim(low - 0.5 * (high - low), high + 0.08 * (high - low))
+        style.legend_above(figure, [(line, label), (bound, "lower bound on the optimum")])
+    return Drawing("cost", figure, caption)
+
+
+def _counters(run: SavedRun) -> Iterator[Drawing]:
+    _, slots, rows = run.aligned
+    used = {column: label for column, label in _COUNTERS.items() if run.trace[column].any()}
+    if not used and not run.trace["iteration"].any():
+        return
+    used = used or {"iteration": "iteration"}
+    figure, axes = _panel(run, "count")
+    threshold = run.facts["threshold"]
+    entries = []
+    for at, (column, label) in enumerate(used.items()):
+        least = run.trace[column][rows].min(axis=0)
+        least = np.minimum(least, threshold) if threshold and column.startswith("counter") else least
+        (line,) = axes.plot(slots, least, color=COLOURS[at], linewidth=1, drawstyle="steps-post", zorder=9 - at)
+        entries.append((line, label))
+    caption = "Each counter's least value among the agents."
+    if threshold:
+        entries.append((axes.axhline(threshold, color=GREY, linestyle=":", linewidth=1), "threshold"))
+        caption += " They count slots of agreement (h), consensus (e₁), small steps (e₂) and steady cost (e₃),"
+        caption += " and are drawn up to the threshold."
+    axes.yaxis.set_major_locator(MaxNLocator(5, integer=True))
+    style.legend_above(figure, entries)
+    yield Drawing("counters", figure, caption)
+
+
+def _estimates(run: SavedRun) -> Drawing:
+    agents, slots, rows = run.aligned
+    estimates, names = run.trace["estimate"], run.trace["coordinates"]
+    shown = np.sort(np.argsort(-np.ptp(estimates, axis=0), kind="stable")[:_MOST_COORDINATES])
+    figure, panels = style.panels(len(shown), 3, 2.05 if len(shown) == 1 else 1.7)
+    few = len(agents) <= len(COLOURS)
+    entries: list[tuple[object, str]] = []
+    for axes, coordinate in zip(panels, shown, strict=True):
+        values = estimates[rows, coordinate]
+        if few:
+            entries = [
+                (axes.plot(slots, own, color=colour, linewidth=0.9)[0], style.short(run.names[agent]))
+                for agent, own, colour in zip(agents, values, COLOURS, strict=False)
+            ]
+        else:
+            band = axes.fill_between(slots, values.min(axis=0), values.max(axis=0), color=BLUE, alpha=0.2, linewidth=0)
+            mean = _line(axes, slots, values.mean(axis=0), BLUE)
+            entries = [(mean, "mean"), (band, f"range of {len(agents):,} agents")]
+        slot_axis(axes, run)
+        axes.set_ylabel(style.short(names[coordinate]))
+    style.legend_above(figure, entries)
+    some = f", in the {len(shown)} of {len(names):,} coordinates that vary most" if len(shown) < len(names) else ""
+    return Drawing("estimates", figure, f"{'This agent' if run.lone else 'Each agent'}'s estimate{some}.")

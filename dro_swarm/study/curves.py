@@ -1,0 +1,99 @@
+"""Cost, violation and spread slot by slot, measured after the run at the mean of the agents' estimates."""
+
+import math
+import time
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+
+import numpy as np
+
+from dro_swarm.audit import spread
+from dro_swarm.local.worst_case import Auditor
+from dro_swarm.problem.arrays import Array
+from dro_swarm.result import Result
+from dro_swarm.scenario.scenario import Scenario
+from dro_swarm.study.trace import Arrays, aligned
+
+_SECONDS = 4.0  # after which the slots not yet measured are left unknown
+_LEAST_SLOTS = 9
+
+
+def is_lone(scenario: Scenario, result: Result) -> bool:
+    """Whether this is one agent's own result, for which no other agent's problem may be read."""
+    return len(result.agents) < len(scenario.names)
+
+
+def auditors_of(scenario: Scenario, result: Result) -> dict[int, Auditor]:
+    """By index, for the agents that the result's numbers speak of."""
+    indices, lost = [record.index for record in result.records], set(result.lost)
+    present = [index for index in indices if scenario.names[index] not in lost] or indices
+    return {index: Auditor(scenario.problem(index)) for index in present}
+
+
+def curves_of(scenario: Scenario, result: Result, trace: Arrays, auditors: Mapping[int, Auditor]) -> Arrays:
+    """NaN is unknown. For a lone agent, the cost and violation are its own."""
+    agents, slots, rows = aligned(trace)
+    lone, present = is_lone(scenario, result), rows[np.isin(agents, list(auditors))]
+    means = np.array([_mean(trace["estimate"][column]) for column in present.T]).reshape(-1, scenario.space.size)
+    measured = np.full((len(slots), 3), np.nan)
+    known: dict[bytes, tuple[float, float]] = {}
+    if len(slots):
+        _find_narrow_peaks(auditors.values(), means[-1])
+    deadline = time.monotonic() + _SECONDS
+    for count, at in enumerate(_coarse_to_fine(len(slots))):
+        if count >= _LEAST_SLOTS and time.monotonic() > deadline:
+            break
+        if (key := means[at].tobytes()) not in known:
+            known[key] = _searched(auditors.values(), means[at], coupled=not lone)
+        measured[at] = *known[key], np.nan if lone else spread(trace["estimate"][present[:, at]])
+    if len(slots) and not lone:
+        measured[-1] = np.array([result.cost, result.violation, result.spread], dtype=float)
+    measured[~np.isfinite(measured)] = np.nan
+    bounds = np.fmax.reduce(trace["lower_bound"][rows], axis=0, initial=-np.inf)
+    return {
+        "slot": slots,
+        "bytes": trace["bytes"][rows].sum(axis=0),
+        "cost": measured[:, 0],
+        "lower_bound": np.where(np.isfinite(bounds) & (result.status not in ("error", "infeasible")), bounds, np.nan),
+        "violation": measured[:, 1],
+        "spread": measured[:, 2],
+        "x": means,
+    }
+
+
+def _mean(points: Array) -> Array:
+    """Exactly the agents' point where they are equal."""
+    mean: Array = points[0] + (points - points[0]).mean(axis=0)
+    return mean
+
+
+def _coarse_to_fine(count: int) -> list[int]:
+    """An order of which every beginning covers the whole run evenly."""
+    return sorted(range(count), key=lambda at: -math.inf if at in (0, count - 1) else -(at & -at))
+
+
+def _find_narrow_peaks(auditors: Iterable[Auditor], x: Array) -> None:
+    """A maximiser remembers what a global search has found, so the quick searches see it too."""
+    for auditor in auditors:
+        for adversary in auditor.constraints:
+            if not adversary.maximiser.exact:
+                with suppress(Exception):  # the user's function that ended the run
+                    adversary.decide(x)
+
+
+def _searched(auditors: Iterable[Auditor], x: Array, coupled: bool) -> tuple[float, float]:
+    """The cost and the violation, without the proofs that take `audit.measure` most of its time."""
+    cost, worst = 0.0, -math.inf
+    sums: dict[tuple[str, int], float] = {}
+    try:
+        for auditor in auditors:
+            cost += auditor.cost.search(x).value
+            worst = max([worst, *(adversary.search(x).value for adversary in auditor.constraints)])
+            if len(auditor.problem.equalities):
+                worst = max(worst, auditor.problem.equalities.violation(x))
+            for label, terms in auditor.coupled.items() if coupled else ():
+                for element, term in enumerate(terms):
+                    sums[label, element] = sums.get((label, element), 0.0) + term.search(x).value
+    except Exception:  # the user's function that ended the run
+        return math.nan, math.nan
+    return cost, max([worst, *sums.values()])

@@ -1,0 +1,186 @@
+"""A centralised answer to hold the distributed methods against: Blankenship and Falk's exchange method.
+
+IPOPT solves the whole problem over finitely many values of the uncertainty, and the worst cases at its answer are
+added, until none matters. It shares the worst-case search and the splitting of kinks with the methods, and no solver.
+"""
+
+import math
+import time
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import casadi as ca
+import numpy as np
+
+from dro_swarm.audit import measure
+from dro_swarm.local.pieces import pieces
+from dro_swarm.local.worst_case import Adversary, Auditor, settle
+from dro_swarm.problem.arrays import Array, Symbolic
+from dro_swarm.problem.function import Formula, Function
+from dro_swarm.scenario.scenario import Scenario
+
+DESCRIPTION = "an exchange method over IPOPT, with all agents' data in one place"
+_TOLERANCE = 1e-9
+_ACCEPTED = 1e-6  # of violation, and of cost above the finite problem's, relative to their sizes
+_MOST_ROUNDS = 200
+_IPOPT = {
+    "print_time": False,
+    "show_eval_warnings": False,
+    "calc_lam_p": False,
+    "ipopt.print_level": 0,
+    "ipopt.sb": "yes",
+    "ipopt.tol": 1e-10,
+    "ipopt.acceptable_tol": 1e-7,
+    "ipopt.constr_viol_tol": 1e-10,
+    "ipopt.acceptable_constr_viol_tol": 1e-8,
+    "ipopt.bound_relax_factor": 0.0,
+    "ipopt.max_iter": 500,
+}
+
+
+@dataclass(frozen=True)
+class Reference:
+    """`cost` and `violation` are audited at `x`. All three are None unless it is solved."""
+
+    status: Literal["solved", "infeasible", "limit", "error"]
+    message: str
+    x: dict[str, Any] | None = None
+    cost: float | None = None
+    violation: float | None = None
+
+
+def solve_centrally(scenario: Scenario, seconds: float = math.inf) -> Reference:
+    deadline = time.monotonic() + seconds
+    finite = _FiniteProblem(scenario)
+    for _ in range(_MOST_ROUNDS):
+        ending = finite.solve()
+        if ending == "Infeasible_Problem_Detected":
+            return Reference("infeasible", "IPOPT found no point that meets the constraints.")
+        if finite.add_worst_cases(globally=False) or finite.add_worst_cases(globally=True):
+            if time.monotonic() > deadline:
+                return Reference("limit", f"The exchange method did not converge in {seconds:g} s.")
+        elif ending in ("Solve_Succeeded", "Solved_To_Acceptable_Level"):
+            return _audited(scenario, finite)
+        else:
+            return Reference("error", f"IPOPT ended with {ending}, as it may where a function has a kink.")
+    return Reference("limit", f"The exchange method did not converge in {_MOST_ROUNDS} rounds.")
+
+
+def _audited(scenario: Scenario, finite: "_FiniteProblem") -> Reference:
+    x = finite.x
+    found = measure([Auditor(problem) for problem in scenario.problems], x)
+    safe = (found.violation or 0.0) <= _ACCEPTED * max(1.0, float(np.abs(x).max()))
+    if found.cost is None or not safe or found.cost - finite.cost > _ACCEPTED * max(1.0, abs(found.cost)):
+        return Reference("error", "IPOPT's answer did not pass the audit.")
+    message = "No worst case is left that changes the answer."
+    return Reference("solved", message, scenario.space.named(x), found.cost, found.violation)
+
+
+@dataclass
+class _Branch:
+    """A function that must stay below the level with this index, or below zero, at each of the `seen` values."""
+
+    adversary: Adversary
+    level: int | None
+    seen: set[bytes]
+
+
+class _FiniteProblem:
+    def __init__(self, scenario: Scenario) -> None:
+        space = self._space = scenario.space
+        # Off the centre, where a norm often has its tip and so no gradient.
+        self.x = space.centre + np.minimum(space.upper - space.lower, 1.0) * 0.01 * np.sin(np.arange(space.size) + 1)
+        self.cost = math.nan
+        self._decision = ca.SX.sym("x", space.size)
+        self._levels: list[Symbolic] = []
+        self._heights: list[float] = []
+        self._branches: list[_Branch] = []
+        self._rows: list[Symbolic] = []
+        self._objective = ca.SX(0)
+        sums: dict[tuple[str, int], Symbolic] = {}
+        for problem in scenario.problems:
+            self._objective += self._above(pieces(problem.cost))
+            for constraint in problem.constraints:
+                split = pieces(constraint)
+                if len(split) == 1:
+                    self._branches += [_Branch(Adversary(branch), None, set()) for branch in split[0]]
+                else:
+                    self._rows.append(self._above(split))
+            for label, terms in problem.coupled.items():
+                for element, term in enumerate(terms):
+                    sums[label, element] = sums.get((label, element), 0) + self._above(pieces(term))
+        self._rows += sums.values()
+        equalities = np.vstack([np.c_[each.equalities.matrix, each.equalities.target] for each in scenario.problems])
+        self._equalities = _independent(equalities)
+        for branch in self._branches:
+            worst = branch.adversary.search(self.x)
+            self._add(branch, worst.peaks[0].point)
+            if branch.level is not None and math.isfinite(worst.value):
+                self._heights[branch.level] = max(self._heights[branch.level], worst.value)
+
+    def _above(self, split: list[list[Function]]) -> Symbolic:
+        """An expression that is at least the worst case of the sum of these pieces."""
+        total = ca.SX(0)
+        for branches in split:
+            if len(branches) == 1 and not branches[0].blocks:
+                total += self._held(branches[0], branches[0].domain.at(self.x))
+                continue
+            self._branches += [_Branch(Adversary(branch), len(self._levels), set()) for branch in branches]
+            self._levels.append(ca.SX.sym("level"))
+            self._heights.append(0.0)
+            total += self._levels[-1]
+        return total
+
+    def _held(self, function: Function, point: Array) -> Symbolic:
+        assert isinstance(function, Formula), "a scenario file holds no Python function"
+        values = ca.vertcat(self._decision, *point[self._space.size :].tolist())
+        return ca.substitute(ca.SX(function.expression), function.domain.symbols, values)
+
+    def _add(self, branch: _Branch, point: Array) -> bool:
+        key = point[self._space.size :].tobytes()
+        if key in branch.seen:
+            return False
+        branch.seen.add(key)
+        level = 0 if branch.level is None else self._levels[branch.level]
+        self._rows.append(self._held(branch.adversary.function, point) - level)
+        return True
+
+    def add_worst_cases(self, globally: bool) -> bool:
+        """Says whether there was any that the last answer breaks."""
+        added = False
+        for branch in self._branches:
+            adversary, height = branch.adversary, 0.0 if branch.level is None else self._heights[branch.level]
+            if globally and adversary.maximiser.exact:
+                continue
+            for peak in (settle(adversary, self.x) if globally else adversary.search(self.x)).peaks:
+                if peak.value > height + _TOLERANCE * max(1.0, abs(height)):
+                    added |= self._add(branch, peak.point)
+        return added
+
+    def solve(self) -> str:
+        """Returns IPOPT's status."""
+        space, free = self._space, np.full(len(self._levels), np.inf)
+        residuals = [ca.dot(ca.DM(row[:-1]), self._decision) - row[-1] for row in self._equalities]
+        unknowns, rows = ca.vertcat(self._decision, *self._levels), ca.vertcat(ca.SX(0, 1), *residuals, *self._rows)
+        program = {"x": unknowns, "f": ca.densify(self._objective), "g": ca.densify(rows)}
+        solver = ca.nlpsol("reference", "ipopt", program, _IPOPT)
+        answer = solver(
+            x0=np.r_[self.x, self._heights],
+            lbx=np.r_[space.lower, -free],
+            ubx=np.r_[space.upper, free],
+            lbg=np.r_[np.zeros(len(residuals)), np.full(len(self._rows), -np.inf)],
+            ubg=0,
+        )
+        point = answer["x"].full().ravel()
+        self.x, self._heights = space.clip(point[: space.size]), point[space.size :].tolist()
+        self.cost = float(answer["f"])
+        return str(solver.stats()["return_status"])
+
+
+def _independent(rows: Array) -> Array:
+    """Equivalent equalities without repeats, which IPOPT cannot take and `each_agent` makes."""
+    if not len(rows):
+        return rows
+    _, sizes, directions = np.linalg.svd(rows / (np.linalg.norm(rows, axis=1, keepdims=True) + 1e-300), False)
+    kept: Array = directions[sizes > 1e-12 * sizes[0]]
+    return kept

@@ -1,0 +1,74 @@
+"""The agents' samples and events as columns of plain arrays."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dro_swarm.problem.arrays import Indices
+from dro_swarm.protocol.record import Record, Sample
+from dro_swarm.scenario.scenario import Scenario
+
+Arrays: TypeAlias = dict[str, NDArray[Any]]
+
+# A column's name, and the field of `Sample` that it holds.
+COUNTERS = {
+    "iteration": "iteration",
+    "counter_agreement": "agreement",
+    "counter_consensus": "consensus",
+    "counter_step": "step",
+    "counter_cost": "cost",
+    "reports_held": "reports_held",
+    "exchanges": "exchanges",
+}
+
+
+def coordinate_names(shapes: Mapping[str, tuple[int, ...]]) -> list[str]:
+    return [name + "".join(f"[{at}]" for at in index) for name, shape in shapes.items() for index in np.ndindex(shape)]
+
+
+def trace_of(scenario: Scenario, records: Sequence[Record]) -> Arrays:
+    """One row for each sample, by agent and then by slot, and one `event_` row for each event."""
+    owned = [(record.index, sample) for record in records for sample in record.samples or [_only_sample(record)]]
+    samples = [sample for _, sample in owned]
+    events = [(record.index, event) for record in records for event in record.events]
+    return {
+        "names": np.array(scenario.names, dtype=str),
+        "coordinates": np.array(coordinate_names(scenario.space.shapes), dtype=str),
+        "agent": _whole(index for index, _ in owned),
+        "slot": _whole(max(sample.slot, 0) for sample in samples),
+        "phase": np.array([sample.phase for sample in samples], dtype=str),
+        "estimate": np.array([sample.estimate for sample in samples], dtype=float).reshape(-1, scenario.space.size),
+        "bytes": _whole(sample.bytes for sample in samples),
+        "lower_bound": np.array([sample.lower_bound for sample in samples], dtype=float),
+        **{column: _whole(getattr(sample, name) for sample in samples) for column, name in COUNTERS.items()},
+        "event_agent": _whole(index for index, _ in events),
+        "event_slot": _whole(event.slot for _, event in events),
+        "event_iteration": _whole(event.iteration for _, event in events),
+        "event_kind": np.array([event.kind for _, event in events], dtype=str),
+    }
+
+
+def _whole(numbers: Iterable[int]) -> NDArray[np.int64]:
+    return np.fromiter(numbers, np.int64)
+
+
+def _only_sample(record: Record) -> Sample:
+    x, bound = record.outcome.x.tolist(), record.outcome.lower_bound
+    return Sample(record.slots, record.iterations, "done", x, 0, 0, 0, 0, 0, 0, record.bytes, bound)
+
+
+def aligned(trace: Arrays) -> tuple[Indices, Indices, Indices]:
+    """The agents, the sampled slots, and for each agent and slot the row of its latest sample by then.
+
+    Agents end in different slots, and one that has ended stays as it was.
+    """
+    agents, firsts = np.unique(trace["agent"], return_index=True)
+    own = np.split(trace["slot"], firsts[1:])
+    slots = np.unique(max(own, key=lambda each: (each.max(initial=0), len(each))))
+    rows = [
+        first + np.maximum(np.searchsorted(each, slots, side="right") - 1, 0)
+        for first, each in zip(firsts, own, strict=False)
+    ]
+    return agents, slots, np.array(rows, dtype=np.intp).reshape(len(agents), len(slots))
