@@ -1,10 +1,7 @@
 """An agent as a ROS 2 node."""
 
 import os
-import threading
-import time
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any
 
 from dro_swarm.ros.interfaces import require_ros
@@ -16,22 +13,18 @@ from rclpy.node import Node
 from std_srvs.srv import Trigger
 
 from dro_swarm.audit import own_result
-from dro_swarm.msg import Heartbeat  # type: ignore[attr-defined]
-from dro_swarm.problem.arrays import Compiled
-from dro_swarm.progress import Glimpse
 from dro_swarm.result import Result
 from dro_swarm.ros.clock import Clock
 from dro_swarm.ros.inputs import Inputs
-from dro_swarm.ros.links import HEARTBEAT_QOS, Links
+from dro_swarm.ros.links import Links
 from dro_swarm.ros.odometry import Odometer
 from dro_swarm.ros.outputs import Outputs
+from dro_swarm.ros.pulse import Pulse
 from dro_swarm.ros.settings import declare_settings
 from dro_swarm.ros.solve import Answer, Surroundings
 from dro_swarm.ros.wire import solution_message
 from dro_swarm.ros.worker import Worker
 from dro_swarm.scenario.scenario import Scenario
-
-_COMPLAIN_AFTER = 3.0  # seconds of waiting before the log says for what
 
 
 class AgentNode(Node):
@@ -57,7 +50,7 @@ class AgentNode(Node):
             super().destroy_node()
             raise
         self._worker.thread.start()
-        self._pulse.start()
+        self._pulse.thread.start()
 
     def _set_up(self, given: Any, name: str | None, on_result: Callable[[Result], None] | None) -> None:
         settings = self._settings = declare_settings(self, given, name)
@@ -72,17 +65,13 @@ class AgentNode(Node):
         self._links = Links(self, scenario, index, settings.namespaces, settings.fingerprint)
         self._around = Surroundings(scenario, self._links, live, odometer, Clock(self), settings.timeout)
         self._worker = Worker(self._around, settings.repeat, settings.solve_on_start, self._deliver)
-        self._heartbeat = self.create_publisher(Heartbeat, "heartbeat", HEARTBEAT_QOS)
+        self._pulse = Pulse(self, self._around, self._worker, self._outputs)
         self.create_service(Trigger, "solve", self._serve_solve)
         self.create_service(Trigger, "cancel", self._serve_cancel)
         self._on_result, self._unreported = on_result, list[Result]()
         self._has_result = self.create_guard_condition(self._report)
-        self._answer: Answer | None = None
         self._result: Result | None = None
-        self._goal: Compiled | None = None
-        self._complaint = ("", time.monotonic(), True)  # what it waits for, since when, and whether that was logged
-        self._destroyed = threading.Event()
-        self._pulse = threading.Thread(target=self._beat, name="dro_swarm heartbeat", daemon=True)
+        self._destroyed = False
 
     @property
     def result(self) -> Result | None:
@@ -98,11 +87,11 @@ class AgentNode(Node):
         return self._worker.cancel()
 
     def destroy_node(self) -> None:
-        if not self._destroyed.is_set():
+        if not self._destroyed:
+            self._destroyed = True
             self._worker.close()
             self._worker.thread.join()
-            self._destroyed.set()
-            self._pulse.join()
+            self._pulse.stop()
             if self.context.ok() and not self._worker.crashed:
                 self._links.flush(0.2)
             self._links.close()
@@ -119,21 +108,20 @@ class AgentNode(Node):
 
     def _deliver(self, answer: Answer) -> None:
         scenario, index = self._settings.scenario, self._settings.index
-        answer = replace(answer, record=replace(answer.record, pid=os.getpid()))
         seconds = None if answer.linked_at is None else answer.ended_at - answer.linked_at
         result = own_result(scenario, answer.record, seconds)
         if result.status == "solved" and (goal := scenario.goal(index, answer.inputs)):
             self._outputs.goal(goal(answer.record.outcome.x))
-            self._goal = goal
+            self._pulse.goal = goal
+        self._result = result
         self._outputs.solution.publish(solution_message(result, answer.solve, scenario.space))
-        self._result, self._answer = result, answer
         if self._on_result:
             self._unreported.append(result)
             self._has_result.trigger()
-        self._concluded(answer, result)
+        self._log(answer.solve, result)
 
-    def _concluded(self, answer: Answer, result: Result) -> None:
-        line = f"solve {answer.solve}: {result.status}: {result.message} x = {result.x}"
+    def _log(self, solve: int, result: Result) -> None:
+        line = f"solve {solve}: {result.status}: {result.message} {result.x}"
         if result.status == "solved":
             self.get_logger().info(line)
         else:
@@ -142,76 +130,3 @@ class AgentNode(Node):
     def _report(self) -> None:
         while self._on_result and self._unreported:
             self._on_result(self._unreported.pop(0))
-
-    def _glimpse(self) -> Glimpse | None:
-        solve = self._worker.current
-        return Glimpse.of(solve.session.participant) if solve and solve.session else None
-
-    def _beat(self) -> None:
-        """On a thread of its own, so that neither a long computation nor a blocked executor looks like death."""
-        worker, links, next_diagnosis = self._worker, self._links, 0.0
-        try:
-            while not worker.crashed:
-                glimpse = self._glimpse()
-                if not worker.failure:
-                    slot = glimpse.sample.slot if glimpse else -1
-                    beat = Heartbeat(settings=links.settings, solve=links.solve, sender=links.index, slot=slot)
-                    beat.solving = worker.current is not None
-                    self._heartbeat.publish(beat)
-                if time.monotonic() >= next_diagnosis:
-                    self._diagnose(glimpse)
-                    next_diagnosis = time.monotonic() + 0.9
-                if self._outputs.is_watched:
-                    self._draw()
-                if self._destroyed.wait(min(0.1 if self._outputs.is_watched else 0.5, self._settings.timeout / 8)):
-                    return
-        except Exception:
-            if self.context.ok():  # publishing fails once ROS has been shut down, which is no fault
-                raise
-
-    def _diagnose(self, glimpse: Glimpse | None) -> None:
-        solve, result, links = self._worker.current, self._result, self._links
-        waiting = solve.waiting_for if solve else ""
-        if self._around.clock.missing:
-            waiting = "/clock, as use_sim_time is true"
-        complaints = "; ".join(self._around.inputs.read()[1])
-        if self._worker.failure:
-            level, message = "error", f"the solver thread failed: {self._worker.failure!r}"
-        elif waiting:
-            level, message = (
-                "warning",
-                f"waiting: {waiting}" if waiting.startswith(("the", "links")) else f"waiting for {waiting}",
-            )
-        elif complaints:
-            level, message = "warning", complaints
-        elif solve or not result:
-            level, message = "ok", "solving" if solve else "ready"
-        else:
-            level, message = "ok" if result.status == "solved" else "error", f"{result.status}: {result.message}"
-        values: dict[str, object] = {"solve": links.solve, "dropped": sum(dict(links.dropped).values())}
-        values |= {f"dropped: {reason}": count for reason, count in dict(links.dropped).items()}
-        values |= {"slot": glimpse.sample.slot, "iteration": glimpse.sample.iteration} if glimpse else {}
-        self._outputs.diagnostics(level, message, values)
-        self._complain(message if waiting or self._worker.failure else "")
-
-    def _complain(self, message: str) -> None:
-        said, since, logged = self._complaint
-        if message != said:
-            self._complaint = message, time.monotonic(), not message
-        elif not logged and time.monotonic() - since > _COMPLAIN_AFTER:
-            self.get_logger().warning(message)
-            self._complaint = said, since, True
-
-    def _draw(self) -> None:
-        solve, answer, heard = self._worker.current, self._answer, self._links.heard
-        session = solve.session if solve else None
-        estimate = session.packet.message.estimate if session else answer.record.outcome.x if answer else None
-        if estimate is not None and self._goal:
-            estimate = self._goal(estimate)
-        packets = [heard.get(sender) for sender in session.senders()] if session else []
-        in_range = [
-            each.position
-            for each in packets
-            if each and len(each.position) and session and session.participant.in_range(each)
-        ]
-        self._outputs.markers(self._around.odometer.fix, self._settings.scenario.robots.radius, estimate, in_range)

@@ -11,34 +11,29 @@ import threading
 import time
 from typing import Any, TextIO
 
+from rclpy.parameter import Parameter
+
 from dro_swarm.errors import SwarmError
 from dro_swarm.progress import INTERVAL
-from dro_swarm.result import Result
-from dro_swarm.ros.lone import ManagedAgent
+from dro_swarm.ros.managed import QuietAgent
 from dro_swarm.ros.plan import PlannedNode
 from dro_swarm.ros.process import Process, ros_process
-from dro_swarm.ros.solve import Answer
 
 _LAST_WORDS = 3.0  # seconds to end in good order once the command has gone
-
-
-class _HostedAgent(ManagedAgent):
-    def _concluded(self, answer: Answer, result: Result) -> None:
-        """The command reports for all."""
 
 
 class _Host:
     def __init__(self, process: Process, plan: list[PlannedNode], out: TextIO, crowded: bool) -> None:
         self._process, self._pending, self._out, self._crowded = process, plan, out, crowded
         self._started = self._next_glimpse = time.monotonic()
-        self._working: list[_HostedAgent] = []
+        self._working: list[QuietAgent] = []
 
     def run(self) -> None:
         self._process.spin(self._turn)
         for node in self._working:
-            node._worker.close()
+            node.interrupt()
         for node in self._working:
-            node._worker.thread.join()
+            node.join()
             self._tell_end(node)
 
     def _turn(self) -> bool:
@@ -51,15 +46,14 @@ class _Host:
             self._tell_end(node)
         if now >= self._next_glimpse:
             self._next_glimpse = now + INTERVAL * (5 if self._crowded else 1)
+            self._tell(event="alive")
             for node in self._working:
-                if glimpse := node._glimpse():
-                    self._tell(event="glimpse", index=node._settings.index, glimpse=glimpse)
+                if glimpse := node.glimpse():
+                    self._tell(event="glimpse", index=node.index, glimpse=glimpse)
         return False
 
-    def _create(self, planned: PlannedNode) -> _HostedAgent:
-        from rclpy.parameter import Parameter
-
-        return _HostedAgent(
+    def _create(self, planned: PlannedNode) -> QuietAgent:
+        return QuietAgent(
             node_name=planned.name,
             namespace=planned.namespace,
             parameter_overrides=[Parameter(name, value=value) for name, value in planned.parameters.items()],
@@ -68,11 +62,11 @@ class _Host:
             enable_rosout=not self._crowded,
         )
 
-    def _tell_end(self, node: _HostedAgent) -> None:
-        answer, index = node._answer, node._settings.index
-        if node._worker.failure:
-            print(f"{node.get_namespace()} failed: {node._worker.failure!r}", file=sys.stderr)
-        if answer is None or node._worker.crashed or node._worker.failure:
+    def _tell_end(self, node: QuietAgent) -> None:
+        answer, index = node.answer, node.index
+        if node.failure:
+            print(node.failure, file=sys.stderr)
+        if answer is None:
             return self._tell(event="gone", index=index)
         record = answer.record.to_plain()
         self._tell(event="answer", index=index, record=record, linked_at=answer.linked_at, ended_at=answer.ended_at)

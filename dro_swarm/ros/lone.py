@@ -2,36 +2,16 @@
 
 from collections.abc import Callable
 
+from dro_swarm.audit import own_result
 from dro_swarm.errors import SwarmError
 from dro_swarm.progress import Watcher
+from dro_swarm.protocol.messages import Outcome, Status
+from dro_swarm.protocol.record import Record
 from dro_swarm.result import Result
-from dro_swarm.ros.agent_node import AgentNode
+from dro_swarm.ros.managed import ManagedAgent, QuietAgent
 from dro_swarm.ros.names import joined, ros_names
 from dro_swarm.ros.process import Process, ros_process, run_executable
-from dro_swarm.ros.solve import Answer
 from dro_swarm.scenario.scenario import Scenario
-
-
-class ManagedAgent(AgentNode):
-    """An agent whose process is ours, and so may end when the agent is done."""
-
-    @property
-    def done(self) -> bool:
-        """Whether no further solve is due."""
-        worker = self._worker
-        return not worker.thread.is_alive() or (self._answer is not None and worker.is_idle)
-
-    def leave(self, process: Process) -> None:
-        """Ends the solve if one is still running, and stays while listeners may need the last messages."""
-        self._worker.close()
-        self._worker.thread.join()
-        if not self._worker.crashed:
-            self._worker.linger(process.stopping)
-
-
-class _QuietAgent(ManagedAgent):
-    def _concluded(self, answer: Answer, result: Result) -> None:
-        """The command prints the result itself."""
 
 
 def _serve(
@@ -39,12 +19,14 @@ def _serve(
 ) -> None:
     def finished() -> bool:
         each_turn()
-        return node.done if until_done else not node._worker.thread.is_alive()
+        return node.done if until_done else not node.alive
 
     process.spin(finished)
-    node.leave(process)
-    if node._worker.failure:
-        raise SwarmError(f"the solver thread failed: {node._worker.failure!r}")
+    node.interrupt()
+    node.join()
+    node.linger(process.stopping)
+    if node.failure:
+        raise SwarmError(node.failure)
 
 
 def run_alone(scenario: Scenario, index: int, namespace: str, watch: Watcher) -> Result:
@@ -52,18 +34,20 @@ def run_alone(scenario: Scenario, index: int, namespace: str, watch: Watcher) ->
     with ros_process([]) as process:
         fault = scenario.faults.get(index)
         process.stopping.wait(fault.start_after if fault else 0.0)
-        node = process.add(_QuietAgent(scenario, scenario.names[index], namespace=own))
-        _serve(process, node, True, lambda: watch({index: glimpse} if (glimpse := node._glimpse()) else {}))
-        if node.result is None:
-            raise KeyboardInterrupt if process.stopping.is_set() else SystemExit(1)
-        result: Result = node.result
+        node = process.add(QuietAgent(scenario, scenario.names[index], namespace=own))
+        _serve(process, node, True, lambda: watch({index: glimpse} if (glimpse := node.glimpse()) else {}))
+        result: Result | None = node.result
+    if result is not None:
         return result
+    status: Status = "interrupted" if process.stopping.is_set() else "error"
+    ending = Outcome(status, "The node ended before it had an answer.", scenario.space.centre, guarantee="none")
+    return own_result(scenario, Record(index, ending, 0, 0), None)
 
 
 def main() -> int:
     def body(process: Process) -> int:
         node = process.add(ManagedAgent())
-        _serve(process, node, node._settings.exit_when_done)
+        _serve(process, node, node.exit_when_done)
         return 0 if process.stopping.is_set() or (node.result and node.result.status == "solved") else 1
 
     return run_executable(body)

@@ -1,5 +1,6 @@
 """Carries one solve over ROS links, on the worker thread."""
 
+import os
 import time
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, replace
@@ -21,6 +22,7 @@ from dro_swarm.scenario.scenario import Scenario
 _POLL = 0.1  # seconds between looks at heartbeats, inputs and the clock
 _QUIET = 0.5  # seconds without a packet before a peer's heartbeat is wanted
 _STRANGER_GRACE = 2.0
+_SUSPECT_GRACE = 3.0  # an agent that is known to be gone does not hold up every later solve for a whole timeout
 _SPLIT_SLOT = 0.02  # the least length of a slot in which a robot is out of range of news
 
 
@@ -55,12 +57,14 @@ Stop: TypeAlias = tuple[Status, str, tuple[int, ...]]
 
 
 class Solve:
-    def __init__(self, number: int, around: Surroundings, start: Array | None) -> None:
+    def __init__(self, number: int, around: Surroundings, start: Array | None, suspects: Collection[int]) -> None:
+        """`start` is the last answer, and `suspects` are the agents that the last solve lost."""
+        self._suspects = suspects
         self.number, self._around, self._start = number, around, start
         self._links, self._clock, self._network = around.links, around.clock, around.scenario.network
         self.began = around.clock.now()
         self.session: Session | None = None
-        self.waiting_for = ""
+        self.waiting = ""  # for what, in words
         self.stop: Stop | None = None  # set by another thread
         self._sent: Packet | None = None
         self._inputs: dict[str, Array] = {}
@@ -81,7 +85,9 @@ class Solve:
             assert self.stop is not None
             status, message, blamed = self.stop
             links.publish(hello._replace(slot=0, status=status, blamed=blamed))
-            record = Record(links.index, Outcome(status, message, scenario.space.centre, guarantee="none"), 0, 0)
+            record = Record(
+                links.index, Outcome(status, message, scenario.space.centre, guarantee="none"), 0, 0, pid=os.getpid()
+            )
             return Answer(self.number, record, {}, None, time.time())
         self._await(session, lambda: [sender for sender in links.senders if sender not in links.heard], greeting=True)
         if session.outcome is None:
@@ -91,7 +97,7 @@ class Solve:
         self._send(session)
         if self._linked_at is None and links.newest_solve > self.number:
             return None
-        return Answer(self.number, session.record(), self._inputs, self._linked_at, ended_at)
+        return Answer(self.number, replace(session.record(), pid=os.getpid()), self._inputs, self._linked_at, ended_at)
 
     def _open(self) -> Session | None:
         around = self._around
@@ -106,9 +112,9 @@ class Solve:
                 self._locate(session)
                 session.start()
                 return session
-            self.waiting_for = "; ".join(complaints)
+            self.waiting = "; ".join(complaints)
             if self._clock.patience_used(self.began) > around.timeout:
-                raise SwarmError(self.waiting_for)
+                raise SwarmError(self.waiting)
             self._links.wait((), _POLL)
         return None
 
@@ -159,7 +165,7 @@ class Solve:
             if self.stop:
                 session.end(*self.stop)
             if session.packet is not packet or not (senders := missing()):
-                self.waiting_for = ""
+                self.waiting = ""
                 return
             if any(links.has_moved_on(sender) for sender in senders):
                 session.end("peer-lost", "A newer solve took this one's place.", [links.index])
@@ -185,7 +191,7 @@ class Solve:
         self, session: Session, senders: Collection[int], seen: dict[int, Moment], greeting: bool
     ) -> None:
         links, names, clock = self._links, self._around.scenario.names, self._clock
-        self.waiting_for = ", ".join(names[sender] for sender in senders)
+        self.waiting = "waiting for " + ", ".join(names[sender] for sender in senders)
         for sender in senders:
             if links.heartbeat(sender) or sender not in seen:
                 seen[sender] = clock.now()
@@ -194,5 +200,8 @@ class Solve:
             differing = "variables, parameters, agents, network, method or seed"
             message = f"{names[strangers[0]]} has other shared settings ({differing}), so {names[links.index]} refuses."
             session.end("error", message, [links.index])
-        elif silent := [sender for sender in senders if waited[sender] > self._around.timeout]:
+            return
+        timeout = self._around.timeout
+        patience = dict.fromkeys(self._suspects if greeting else (), min(timeout, _SUSPECT_GRACE))
+        if silent := [sender for sender in senders if waited[sender] > patience.get(sender, timeout)]:
             session.lose(silent)

@@ -21,8 +21,10 @@ from dro_swarm.ros.interfaces import require_ros
 from dro_swarm.ros.plan import swarm_plan
 from dro_swarm.scenario.scenario import Scenario
 from dro_swarm.scenario.splitting import write_share
+from dro_swarm.threads import use_one_thread
 
 _CROWD = 12  # agents above which nodes go without parameter services and rosout
+_FROZEN_AFTER = 2.0  # seconds, beyond the timeout, for which a child has said nothing
 
 
 def fresh_namespace() -> str:
@@ -48,7 +50,7 @@ def run(
         plan = swarm_plan(scenario, list(map(str, files)), namespace or fresh_namespace(), {"run": secrets.token_hex()})
         require_ros()
         groups = [range(size * part // count, size * (part + 1) // count) for part in range(count)]
-        collector = _Collector(groups)
+        collector = _Collector(groups, scenario.network.timeout)
         children = Children(_child_environment(Path(scratch), count))
         try:
             try:
@@ -65,8 +67,7 @@ def run(
 
 def _child_environment(scratch: Path, processes: int) -> dict[str, str]:
     environment = local_environment(scratch, processes)
-    for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
-        environment.setdefault(variable, "1")
+    use_one_thread(environment)
     # The children must find this very package, also where only this process's path has it.
     home = str(Path(dro_swarm.__file__).parents[1])
     if "site-packages" not in home and "dist-packages" not in home:
@@ -75,8 +76,9 @@ def _child_environment(scratch: Path, processes: int) -> dict[str, str]:
 
 
 class _Collector:
-    def __init__(self, groups: list[range]) -> None:
-        self._groups = groups
+    def __init__(self, groups: list[range], timeout: float) -> None:
+        self._groups, self._timeout = groups, timeout
+        self._last_heard = [time.monotonic()] * len(groups)
         self._awaited = {index for group in groups for index in group}
         self._answers: dict[int, dict[str, Any]] = {}
         self._glimpses: dict[int, Glimpse] = {}
@@ -86,24 +88,30 @@ class _Collector:
         next_glimpse = 0.0
         while self._awaited:
             self.take(children.events(INTERVAL))
+            self._give_up_on_frozen()
             if watch and time.monotonic() >= next_glimpse:
                 watch(self._glimpses)
                 next_glimpse = time.monotonic() + INTERVAL
 
     def take(self, events: Iterable[tuple[int, dict[str, Any]]]) -> None:
         for child, event in events:
-            kind = event["event"]
+            kind, self._last_heard[child] = event["event"], time.monotonic()
             if kind == "glimpse":
                 sample, last_event = event["glimpse"]
                 self._glimpses[event["index"]] = Glimpse(Sample(*sample), last_event)
             elif kind == "refusal":
                 raise ScenarioError(event["message"])
-            else:
+            elif kind != "alive":
                 self._awaited -= set(self._groups[child] if kind == "exit" else [event["index"]])
             if kind == "answer":
                 self._answers[event["index"]] = event
-                # An agent that the others have given up on may be frozen, or may never start.
+                # An agent that was given up on before it began may never begin.
                 self._awaited -= set(event["record"]["outcome"]["lost"]) - self._glimpses.keys()
+
+    def _give_up_on_frozen(self) -> None:
+        for group, heard in zip(self._groups, self._last_heard, strict=True):
+            if self._answers and time.monotonic() - heard > self._timeout + _FROZEN_AFTER:
+                self._awaited -= set(group)
 
     def result(self, scenario: Scenario) -> Result:
         answers = self._answers.values()

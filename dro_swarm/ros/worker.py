@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable
 
 from dro_swarm.problem.arrays import Array
+from dro_swarm.protocol.session import Session
 from dro_swarm.ros.clock import Moment
 from dro_swarm.ros.solve import Answer, Crashed, Solve, Surroundings
 from dro_swarm.scenario.robots import Repeat
@@ -31,6 +32,8 @@ class Worker:
         self._repeat_from: Moment | None = None
         self._start: Array | None = None
         self.current: Solve | None = None
+        self.answer: Answer | None = None
+        self.last_session: Session | None = None
         self.crashed = False
         self.failure: BaseException | None = None
         self.thread = threading.Thread(target=self._run, name="dro_swarm worker", daemon=True)
@@ -88,6 +91,7 @@ class Worker:
                     outcome = answer.record.outcome
                     self._start = outcome.x if outcome.status == "solved" else self._start
                     over = outcome.status == "interrupted" or 0 < self._repeat.count <= solve.number
+                    self.answer, self.last_session = answer, solve.session
                     self._deliver(answer)
                 if not answer or over or not self._repeat.period:
                     self._repeat_from = None
@@ -107,7 +111,9 @@ class Worker:
             with self._lock:
                 number = max(self._wanted, links.newest_solve, links.solve + (left <= 0))
                 if number > links.solve and not clock.missing and not self._closing:
-                    self.current = Solve(number, self._around, self._start)
+                    self.current = Solve(
+                        number, self._around, self._start, self.answer.record.outcome.lost if self.answer else ()
+                    )
                     if number <= self._cancelled:
                         self.current.stop = "interrupted", _CANCELLED, ()
                     return self.current
