@@ -84,6 +84,8 @@ def swarm_result(
         measured = Measurement(None, None, "none")
     if not width and all(outcome.swarm_guarantee == "proved" for outcome in outcomes):
         measured = Measurement(measured.cost, measured.violation, "proved")  # with margins that the audit lacks
+    if measured.guarantee == "none" and all(outcome.swarm_guarantee == "probabilistic" for outcome in outcomes):
+        measured = replace(measured, guarantee="probabilistic")
     return _result(scenario, records, lost, seconds, x, width, measured, outcomes)
 
 
