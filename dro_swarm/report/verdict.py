@@ -11,7 +11,7 @@ from dro_swarm.report.markup import Html, tag
 from dro_swarm.report.terminal import GUARANTEE_MEANINGS, format_bytes, format_number, format_point
 from dro_swarm.study.trace import coordinate_names
 
-_MOST_AGENTS = 30
+_MOST_AGENTS = 16
 _MOST_COORDINATES = 200
 _HEADINGS = ("#", "agent", "status", "slots", "own x", "own violation", "own guarantee")
 _TONES = {"solved": "good", "proved": "good", "infeasible": "bad", "error": "bad", "peer-lost": "bad", "none": "plain"}
@@ -38,11 +38,14 @@ def verdict(run: SavedRun) -> Html:
         for key, digits in known.items()
         if key == "cost" or result[key] is not None
     }
+    if (result["violation"] or 0) > 0:
+        numbers["violation"] = tag("span", numbers["violation"], class_="word bad")
+    mean = " (the mean of the agents' points, which differ)" if result["spread"] else ""
     took = "" if result["seconds"] is None else f", {result['seconds']:.2f} s"
     meaning = GUARANTEE_MEANINGS.get(result["guarantee"], "")
     rows = {
-        "x": format_point(result["x"]),
-        "guarantee": tag("span", _word(result["guarantee"]), f" {meaning}"),
+        "x": format_point(result["x"]) + mean,
+        "guarantee": tag("span", _word(result["guarantee"]), f": {meaning}"),
         "conflict": _listed(result["conflict"]),
         "lost": _listed(result["lost"]) + "; the numbers above leave them out" * bool(result["lost"] and not run.lone),
         "seen by": f"{result['agents'][0]['name']} alone, which knows only its own problem" if run.lone else "",

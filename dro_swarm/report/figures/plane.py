@@ -27,7 +27,7 @@ def plane(run: SavedRun) -> Iterator[Drawing]:
     colours = dict(zip(named, COLOURS, strict=False))
     width, height = (np.ptp(views["Overview"][side]) for side in "uv")
     to_scale = 0.4 <= height / width <= 1.5
-    figure, panels = style.panels(2, 2, 0.85 + 3.0 * (min(height / width, 1.0) if to_scale else 0.8))
+    figure, panels = style.panels(2, 2, 0.65 + 3.0 * (min(height / width, 1.0) if to_scale else 0.8))
     shaded = False
     for axes, (title, view) in zip(panels, views.items(), strict=True):
         shaded |= _sets(axes, view, colours)
@@ -47,8 +47,10 @@ def plane(run: SavedRun) -> Iterator[Drawing]:
     entries.append((Line2D([], [], color=INK, marker="*", markersize=8, linestyle=""), "x"))
     style.legend_above(figure, entries, 8)
     caption = "Dashed: the edge of an agent's robust feasible set, estimated on a grid. Solid: its path, from ○ to ●."
+    if _last_leg(run):
+        caption += " A path is pale before its last outer iteration."
     if "cost" in views["Overview"]:
-        caption += " Faint: levels of the total cost."
+        caption += " Grey: levels of the total cost."
     if len(views["Overview"]["equalities"]) or "coupled" in views["Overview"]:
         caption += " Black: equalities and coupled constraints."
     if not complete:
@@ -84,6 +86,16 @@ def _sets(axes: Axes, view: Arrays, colours: dict[int, str]) -> bool:
     return True
 
 
+def _last_leg(run: SavedRun) -> int:
+    """The sample at which the last outer iteration starts, or 0 if iterations are not long journeys."""
+    rows = run.aligned[2][0]
+    iterations = run.trace["iteration"][rows]
+    moves = np.diff(run.trace["estimate"][rows], axis=0).any(axis=1).sum()
+    if iterations[-1] < 2 or moves < 20 * iterations[-1] or not len(run.trace["event_slot"]):
+        return 0
+    return int(np.searchsorted(iterations, iterations[-1]))
+
+
 def _paths(axes: Axes, run: SavedRun, colours: dict[int, str]) -> None:
     agents, _, rows = run.aligned
     chosen = np.argsort(~np.isin(agents, list(colours)), kind="stable")[:_MOST_PATHS][::-1]
@@ -91,8 +103,11 @@ def _paths(axes: Axes, run: SavedRun, colours: dict[int, str]) -> None:
     shades = [colours.get(index, GREY if colours else BLUE) for index in agents[chosen].tolist()]
     if (paths == paths[0]).all():
         shades = [INK if len(paths) > 1 else shades[0]] * (len(paths := paths[:1]))
-    width, many = 0.9 if len(paths) <= len(COLOURS) else 0.4, paths.size > 4_000
-    axes.add_collection(LineCollection(list(paths), colors=shades, linewidths=width, alpha=0.75, rasterized=many))
+    # Where a path starts over in every outer iteration, all of it together would be a tangle.
+    last = _last_leg(run)
+    width, many = 1.0 if len(paths) <= len(COLOURS) else 0.4, paths.size > 4_000
+    for leg, alpha in ((paths[:, : last + 1], 0.13), (paths[:, last:], 0.9)):
+        axes.add_collection(LineCollection(list(leg), colors=shades, linewidths=width, alpha=alpha, rasterized=many))
     axes.scatter(paths[:, 0, 0], paths[:, 0, 1], 16, "white", edgecolors=shades, linewidths=0.9, zorder=4)
     axes.scatter(paths[:, -1, 0], paths[:, -1, 1], 16, shades, edgecolors="white", linewidths=0.4, zorder=5)
     if run.result["x"] is not None:

@@ -6,11 +6,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import MaxNLocator
 
 from dro_swarm.problem.arrays import Array
 from dro_swarm.report.figures import style
-from dro_swarm.report.figures.style import BLUE, COLOURS, GREEN, GREY, Drawing
+from dro_swarm.report.figures.style import BLUE, COLOURS, GREEN, Drawing
 from dro_swarm.report.folder import SavedRun
 
 _MOST_COORDINATES = 6
@@ -19,7 +18,7 @@ _COUNTERS = {
     "counter_consensus": "e₁",
     "counter_step": "e₂",
     "counter_cost": "e₃",
-    "reports_held": "reports held",
+    "reports_held": "reports",
     "exchanges": "exchanges",
 }
 
@@ -81,26 +80,31 @@ def _cost(run: SavedRun, where: str) -> Drawing:
 
 
 def _counters(run: SavedRun) -> Iterator[Drawing]:
+    """A strip for each, as they differ in size and would cover each other."""
     _, slots, rows = run.aligned
     used = {column: label for column, label in _COUNTERS.items() if run.trace[column].any()}
-    if not used and not run.trace["iteration"].any():
+    used = used or ({"iteration": "iteration"} if run.trace["iteration"].any() else {})
+    if not used:
         return
-    used = used or {"iteration": "iteration"}
-    figure, axes = _panel(run, "count")
+    figure = Figure(figsize=(style.COLUMN, 2.35))
+    strips = figure.subplots(len(used), sharex=True, squeeze=False)[:, 0]
     threshold = run.facts["threshold"]
-    entries = []
-    for at, (column, label) in enumerate(used.items()):
+    for axes, (column, label) in zip(strips, used.items(), strict=True):
         least = run.trace[column][rows].min(axis=0)
-        least = np.minimum(least, threshold) if threshold and column.startswith("counter") else least
-        (line,) = axes.plot(slots, least, color=COLOURS[at], linewidth=1, drawstyle="steps-post", zorder=9 - at)
-        entries.append((line, label))
-    caption = "Each counter's least value among the agents."
+        top = max(1, least.max())
+        if threshold and column.startswith("counter"):
+            least, top = np.minimum(least, threshold), threshold
+        axes.fill_between(slots, least, step="post", color=BLUE, alpha=0.15, linewidth=0)
+        axes.plot(slots, least, color=BLUE, linewidth=0.9, drawstyle="steps-post")
+        axes.set_yticks([0, top], ["0", f"{top:,}"])
+        axes.set_ylim(0, 1.15 * top)
+        axes.set_ylabel(label, rotation=0 if len(label) < 3 else 90, va="center", labelpad=8)
+    slot_axis(strips[-1], run)
+    figure.align_ylabels()
+    caption = "Each counter's value." if run.lone else "Each counter's least value among the agents."
     if threshold:
-        entries.append((axes.axhline(threshold, color=GREY, linestyle=":", linewidth=1), "threshold"))
-        caption += " They count slots of agreement (h), consensus (e₁), small steps (e₂) and steady cost (e₃),"
-        caption += " and are drawn up to the threshold."
-    axes.yaxis.set_major_locator(MaxNLocator(5, integer=True))
-    style.legend_above(figure, entries)
+        caption += " They count slots of consensus (e₁), small steps (e₂), steady cost (e₃) and agreement (h),"
+        caption += f" and are drawn up to the stopping threshold, {threshold:,}."
     yield Drawing("counters", figure, caption)
 
 

@@ -22,7 +22,7 @@ from dro_swarm.report.files import FORMAT
 COLUMN, PAGE = 3.5, 7.2  # inches
 # Okabe and Ito's colours, which most colour-blind readers can tell apart, with a darker yellow and two more.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#6a3d9a", "#8c6d31", "#a6a600", "#555555")
-BLUE, RED, GREEN = COLOURS[:3]
+BLUE, GREEN, RED = COLOURS[0], COLOURS[2], "#c9302c"
 INK, GREY, FAINT = "#1c2430", "#7b8494", "#e6e9ee"
 MARKERS = "osD^vP*X"
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
@@ -154,7 +154,7 @@ def floored(axes: Axes, series: Sequence[Array], floor_label: str) -> list[Array
     high = max(low + 1, math.ceil(math.log10(positive.max()))) if len(positive) else 1
     exponents = list(range(high, low - 1, -math.ceil((high - low) / 5)))
     ticks = {10.0**exponent: power_of_ten(exponent) for exponent in exponents}
-    gap = 0.14 * (high - low)
+    gap = 0.17 * (high - low)
     floor, bottom = 10.0 ** (low - gap), 10.0 ** (low - 0.3 * gap)
     axes.set_yscale("log")
     if (everything <= 0).any():

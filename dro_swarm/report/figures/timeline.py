@@ -26,7 +26,7 @@ def timeline(run: SavedRun) -> Iterator[Drawing]:
     agents = run.aligned[0]
     by_agent = len(agents) <= _MOST_ROWS
     labels = [run.names[agent] for agent in agents] if by_agent else shown
-    figure = Figure(figsize=(style.PAGE, 0.75 + (0.2 if by_agent else 0.3) * len(labels)))
+    figure = Figure(figsize=(style.PAGE, 0.75 + (0.12 + 0.06 * len(shown) if by_agent else 0.3) * len(labels)))
     axes = figure.add_subplot()
     slot_axis(axes, run)
     # Marks that would cover each other are drawn once.
@@ -37,7 +37,8 @@ def timeline(run: SavedRun) -> Iterator[Drawing]:
         mine = np.flatnonzero(kinds == kind)
         marks = mine[np.unique(np.c_[bins[mine], owners[mine]], axis=0, return_index=True)[1]]
         if by_agent:
-            rows, sizes = np.searchsorted(agents, owners[marks]), np.full(len(marks), 22.0)
+            lane = 0.8 * ((row + 0.5) / len(shown) - 0.5)  # so that cuts a few slots apart all show
+            rows, sizes = np.searchsorted(agents, owners[marks]) + lane, np.full(len(marks), 20.0)
         else:
             _, first, counts = np.unique(bins[marks], return_index=True, return_counts=True)
             marks, rows, sizes = marks[first], np.full(len(first), row), 6 + 70 * counts / len(agents)
@@ -46,9 +47,12 @@ def timeline(run: SavedRun) -> Iterator[Drawing]:
         dots.set_rasterized(len(marks) > 600)
         entries.append((dots, style.short(kind, 30)))
     axes.set_yticks(range(len(labels)), [style.short(label, 30) for label in labels])
-    axes.set_ylim(len(labels) - 0.4, -0.6)
+    axes.set_ylim(len(labels) - 0.5, -0.5)
     if by_agent:
+        axes.grid(False, axis="y")
+        for row in range(0, len(labels), 2):
+            axes.axhspan(row - 0.5, row + 0.5, color=style.FAINT, alpha=0.45, linewidth=0, zorder=0)
         style.legend_above(figure, entries)
-    caption = "What each agent noted, and when." if by_agent else "A mark grows with the number of agents in it."
+    caption = "Cuts and other events" + (", for each agent." if by_agent else ". More agents make a larger mark.")
     some = f" Only the first {len(shown)} of {len(distinct)} kinds are drawn." if shown != distinct else ""
     yield Drawing("timeline", figure, caption + some)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -27,7 +28,8 @@ def uncertainty(run: SavedRun) -> Iterator[Drawing]:
 
 
 def _profiles(run: SavedRun, views: dict[int, Arrays]) -> Drawing:
-    figure, panels = style.panels(len(views), 3 if len(views) in (5, 6, 9) else 4, 2.05 if len(views) < 3 else 1.65)
+    columns = 4 if len(views) in (4, 7, 8, 10, 11, 12) and not any("v" in view for view in views.values()) else 3
+    figure, panels = style.panels(len(views), columns, 2.05 if len(views) < 3 else 1.65)
     for axes, (index, view) in zip(panels, views.items(), strict=True):
         (_map if "v" in view else _curve)(axes, view)
         worst = float(view["worst"])
@@ -43,7 +45,7 @@ def _profiles(run: SavedRun, views: dict[int, Arrays]) -> Drawing:
     if "constraint" in subjects:
         caption += " A constraint holds where it is not positive; of several on one set, the largest is drawn."
     if len(views) < len(run.result["agents"]):
-        caption += f" Drawn for {len(views)} of {len(run.result['agents']):,} agents, the tightest first chosen."
+        caption += f" Of {len(run.result['agents']):,} agents, the {len(views)} nearest to breaking are drawn."
     return Drawing("uncertainty", figure, caption)
 
 
@@ -65,14 +67,15 @@ def _curve(axes: Axes, view: Arrays) -> None:
 def _map(axes: Axes, view: Arrays) -> None:
     u, v, values = view["u"], view["v"], np.ma.masked_invalid(view["values"])
     if values.count():
-        levels = MaxNLocator(7).tick_values(values.min(), values.max())
-        filled = axes.contourf(u, v, values, levels, cmap="Blues", alpha=0.85)
+        levels = np.array(MaxNLocator(7, steps=[1, 2, 5, 10]).tick_values(values.min(), values.max()))
+        broken = (levels[:-1] + levels[1:] > 0) & (view["subject"] == "constraint")  # zero is always a level
+        depths = np.linspace(0.12, 0.8, len(broken))
+        shades = [colormaps["Reds" if bad else "Blues"](depth) for bad, depth in zip(broken, depths, strict=True)]
+        filled = axes.contourf(u, v, values, levels, colors=shades)
         bar = axes.figure.colorbar(filled, cax=axes.inset_axes((1.05, 0, 0.06, 1)), ticks=levels[::2])
         bar.ax.tick_params(labelsize=6, length=0)
         bar.ax.yaxis.get_offset_text().set_fontsize(6)
         bar.ax.spines[:].set_visible(False)
-        if view["subject"] == "constraint" and values.max() > 0:
-            axes.contourf(u, v, values, [0, 2 * values.max()], colors=[RED], alpha=0.75)
     if view["kind"] == "disc":
         axes.add_patch(Circle((u[0, 0], v[0, 0]), u[0, -1] - u[0, 0], fill=False, color=GREY, linewidth=0.6))
     axes.set_box_aspect(1)
