@@ -7,6 +7,7 @@ from dataclasses import asdict, dataclass, field, fields
 from typing import Any
 
 from dro_swarm.local.worst_case import Guarantee
+from dro_swarm.problem.arrays import Array, Indices
 from dro_swarm.protocol.messages import Status
 from dro_swarm.protocol.record import Record
 
@@ -24,6 +25,27 @@ class AgentResult:
     violation: float | None
     guarantee: Guarantee
     pid: int | None = None
+
+
+@dataclass(frozen=True)
+class RobotResult:
+    """`goal` is None for a robot that has none, or no solved answer. `activity` is its drive node's last."""
+
+    name: str
+    goal: list[float] | None
+    position: list[float]
+    activity: str
+
+
+@dataclass(frozen=True, eq=False)
+class Motion:
+    """The simulated robots from the first answer on. The first axis is the frame."""
+
+    seconds: Array
+    solves: Indices  # the latest that has ended
+    poses: Array  # by robot: x, y, heading
+    goals: Array  # by robot: x, y, or NaN
+    targets: Array  # by target: x, y
 
 
 @dataclass(frozen=True)
@@ -50,9 +72,13 @@ class Result:
     agents: list[AgentResult]
     details: Mapping[str, Any] = field(default_factory=dict)
     records: Sequence[Record] = field(default=(), repr=False, compare=False)
+    robots: list[RobotResult] | None = None
+    closest: float | None = None
+    motion: Motion | None = field(default=None, repr=False, compare=False)
 
     def to_dict(self) -> dict[str, Any]:
-        values = {each.name: getattr(self, each.name) for each in fields(self) if each.name != "records"}
+        values = {each.name: getattr(self, each.name) for each in fields(self) if each.compare}
+        values["robots"] = self.robots and list(map(asdict, self.robots))
         strict: dict[str, Any] = _strict({"format": FORMAT, **values, "agents": list(map(asdict, self.agents))})
         return strict
 

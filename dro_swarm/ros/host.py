@@ -9,6 +9,7 @@ import os
 import sys
 import threading
 import time
+from functools import partial
 from typing import Any, TextIO
 
 from rclpy.parameter import Parameter
@@ -53,14 +54,7 @@ class _Host:
         return False
 
     def _create(self, planned: PlannedNode) -> QuietAgent:
-        return QuietAgent(
-            node_name=planned.name,
-            namespace=planned.namespace,
-            parameter_overrides=[Parameter(name, value=value) for name, value in planned.parameters.items()],
-            # Discovery grows with the square of the endpoints, and these are most of them.
-            start_parameter_services=not self._crowded,
-            enable_rosout=not self._crowded,
-        )
+        return QuietAgent(**_node_options(planned, self._crowded))
 
     def _tell_end(self, node: QuietAgent) -> None:
         answer, index = node.answer, node.index
@@ -68,11 +62,31 @@ class _Host:
             print(node.failure, file=sys.stderr)
         if answer is None:
             return self._tell(event="gone", index=index)
-        record = answer.record.to_plain()
-        self._tell(event="answer", index=index, record=record, linked_at=answer.linked_at, ended_at=answer.ended_at)
+        times = {"linked_at": answer.linked_at, "ended_at": answer.ended_at}
+        self._tell(event="answer", index=index, solve=answer.solve, record=answer.record.to_plain(), **times)
 
     def _tell(self, **event: Any) -> None:
         tell(self._out, **event)
+
+
+def _node_options(planned: PlannedNode, crowded: bool) -> dict[str, Any]:
+    rules = [word for old, new in planned.remappings.items() for word in ("-r", f"{old}:={new}")]
+    return {
+        "node_name": planned.name,
+        "namespace": planned.namespace,
+        "cli_args": ["--ros-args", *rules],
+        "parameter_overrides": [Parameter(name, value=value) for name, value in planned.parameters.items()],
+        # Discovery grows with the square of the endpoints, and these are most of them.
+        "start_parameter_services": not crowded,
+        "enable_rosout": not crowded,
+    }
+
+
+def _host_robots(process: Process, plan: list[PlannedNode], out: TextIO, crowded: bool) -> None:
+    from dro_swarm.ros.robot_host import KINDS, RobotHost  # here, so that an agent's process starts without it
+
+    nodes = [process.add(KINDS[planned.executable](**_node_options(planned, crowded))) for planned in plan]
+    RobotHost(process, nodes, partial(tell, out)).run()
 
 
 def tell(out: TextIO, **event: Any) -> None:
@@ -100,7 +114,11 @@ def main() -> int:
     with ros_process([]) as process:
         threading.Thread(target=_watch_parent, args=[process.stopping], daemon=True).start()
         try:
-            _Host(process, [PlannedNode(**planned) for planned in work["nodes"]], out, work["crowded"]).run()
+            plan = [PlannedNode(**planned) for planned in work["nodes"]]
+            if plan[0].executable == "agent_node":
+                _Host(process, plan, out, work["crowded"]).run()
+            else:
+                _host_robots(process, plan, out, work["crowded"])
         except SwarmError as error:
             tell(out, event="refusal", message=str(error))
     return 0

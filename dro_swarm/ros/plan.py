@@ -1,7 +1,7 @@
 """Which nodes make up a swarm, as plain data. `dro-swarm run` and the launch files both carry it out."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from dro_swarm.ros.names import joined, ros_names
@@ -15,6 +15,8 @@ class PlannedNode:
     namespace: str
     parameters: Mapping[str, Any]
     start_after: float = 0.0
+    remappings: Mapping[str, str] = field(default_factory=dict)
+    ends_launch: bool = False  # when it exits, so do all the others
 
 
 def agent_plan(scenario: Scenario, index: int, namespace: str, parameters: Mapping[str, Any]) -> PlannedNode:

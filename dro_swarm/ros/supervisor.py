@@ -5,7 +5,7 @@ import secrets
 import tempfile
 import time
 from collections.abc import Iterable
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +18,10 @@ from dro_swarm.result import Result
 from dro_swarm.ros.children import Children
 from dro_swarm.ros.discovery import local_environment
 from dro_swarm.ros.interfaces import require_ros
-from dro_swarm.ros.plan import swarm_plan
+from dro_swarm.ros.names import joined
+from dro_swarm.ros.plan import PlannedNode, swarm_plan
+from dro_swarm.ros.robot_news import RobotNews
+from dro_swarm.ros.robot_plan import Wiring, robot_indices, simulator_plan, with_robots
 from dro_swarm.scenario.scenario import Scenario
 from dro_swarm.scenario.splitting import write_share
 from dro_swarm.threads import use_one_thread
@@ -37,6 +40,7 @@ def run(
     """Solves on real ROS 2 nodes, each given only its own share of the scenario.
 
     By default each has a process of its own, and all are under a fresh namespace. Discovery stays on this machine.
+    With poses, one more process simulates and drives the robots, and the run lasts until they are at rest.
     Ctrl-C ends it with the status `interrupted`.
     """
     size = len(scenario.names)
@@ -47,15 +51,18 @@ def run(
         files = [Path(scratch, f"{index}.yaml") for index in range(size)]
         for index, file in enumerate(files):
             write_share(scenario, index, file, lambda path, text: path.write_text(text, encoding="utf-8"))
-        plan = swarm_plan(scenario, list(map(str, files)), namespace or fresh_namespace(), {"run": secrets.token_hex()})
+        plan = _plan(scenario, list(map(str, files)), namespace or fresh_namespace())
+        robots = plan[size:]
         require_ros()
         groups = [range(size * part // count, size * (part + 1) // count) for part in range(count)]
-        collector = _Collector(groups, scenario.network.timeout)
-        children = Children(_child_environment(Path(scratch), count))
+        collector = _Collector(groups, scenario.network.timeout, bool(robots))
+        children = Children(_child_environment(Path(scratch), count + bool(robots)))
         try:
             try:
                 for group in groups:
                     children.start({"nodes": [asdict(plan[index]) for index in group], "crowded": size > _CROWD})
+                if robots:
+                    children.start({"nodes": list(map(asdict, robots)), "crowded": size > _CROWD})
                 collector.follow(children, watch)
             except KeyboardInterrupt:
                 collector.interrupted = True
@@ -63,6 +70,16 @@ def run(
         finally:
             children.kill()
     return collector.result(scenario)
+
+
+def _plan(scenario: Scenario, files: list[str], namespace: str) -> list[PlannedNode]:
+    """The agents come first."""
+    agents = swarm_plan(scenario, files, namespace, {"run": secrets.token_hex()})
+    if not robot_indices(scenario):
+        return agents
+    nodes = [*with_robots(scenario, agents, namespace, Wiring()), simulator_plan(scenario, namespace, Wiring())]
+    # On /clock itself, two runs would set each other's time.
+    return [replace(node, remappings={"/clock": joined(namespace, "clock")}) for node in nodes]
 
 
 def _child_environment(scratch: Path, processes: int) -> dict[str, str]:
@@ -76,9 +93,11 @@ def _child_environment(scratch: Path, processes: int) -> dict[str, str]:
 
 
 class _Collector:
-    def __init__(self, groups: list[range], timeout: float) -> None:
+    def __init__(self, groups: list[range], timeout: float, has_robots: bool) -> None:
+        """The robots' process comes after those of the `groups`."""
         self._groups, self._timeout = groups, timeout
         self._last_heard = [time.monotonic()] * len(groups)
+        self._robots = RobotNews() if has_robots else None
         self._awaited = {index for group in groups for index in group}
         self._answers: dict[int, dict[str, Any]] = {}
         self._glimpses: dict[int, Glimpse] = {}
@@ -86,25 +105,38 @@ class _Collector:
 
     def follow(self, children: Children, watch: Watcher | None) -> None:
         next_glimpse = 0.0
-        while self._awaited:
+        while self._goes_on():
             self.take(children.events(INTERVAL))
             self._give_up_on_frozen()
             if watch and time.monotonic() >= next_glimpse:
-                watch(self._glimpses)
+                watch(self._robots.shown_in(self._glimpses) if self._robots else self._glimpses)
                 next_glimpse = time.monotonic() + INTERVAL
+
+    def _goes_on(self) -> bool:
+        if not self._robots:
+            return bool(self._awaited)
+        if self._robots.is_silent(self._timeout):  # so the clock stands, and no agent would ever time out
+            return False
+        solved = any(answer["record"]["outcome"]["status"] == "solved" for answer in self._answers.values())
+        return bool(self._awaited) or (solved and not self._robots.parked)
 
     def take(self, events: Iterable[tuple[int, dict[str, Any]]]) -> None:
         for child, event in events:
+            if event["event"] == "refusal":
+                raise ScenarioError(event["message"])
+            if self._robots and child == len(self._groups):
+                self._robots.take(event)
+                continue
             kind, self._last_heard[child] = event["event"], time.monotonic()
             if kind == "glimpse":
                 sample, last_event = event["glimpse"]
                 self._glimpses[event["index"]] = Glimpse(Sample(*sample), last_event)
-            elif kind == "refusal":
-                raise ScenarioError(event["message"])
             elif kind != "alive":
                 self._awaited -= set(self._groups[child] if kind == "exit" else [event["index"]])
             if kind == "answer":
                 self._answers[event["index"]] = event
+                if samples := event["record"]["samples"]:
+                    self._glimpses[event["index"]] = Glimpse(Sample(*samples[-1]), "")
                 # An agent that was given up on before it began may never begin.
                 self._awaited -= set(event["record"]["outcome"]["lost"]) - self._glimpses.keys()
 
@@ -118,4 +150,7 @@ class _Collector:
         linked = [answer["linked_at"] for answer in answers if answer["linked_at"] is not None]
         seconds = max(answer["ended_at"] for answer in answers) - max(linked) if linked else None
         records = [Record.from_plain(answer["record"]) for answer in answers]
-        return swarm_result(scenario, records, seconds, interrupted=self.interrupted)
+        result = swarm_result(scenario, records, seconds, interrupted=self.interrupted)
+        if scenario.repeat.period and answers:
+            result = replace(result, details={**result.details, "solves": max(each["solve"] for each in answers)})
+        return self._robots.added_to(result, scenario, self.interrupted) if self._robots else result

@@ -2,12 +2,17 @@
 
 import re
 from dataclasses import dataclass
+from typing import TypeAlias
 
 from dro_swarm.problem.arrays import Array
 from dro_swarm.scenario.fields import Field
 from dro_swarm.scenario.sets import Names
 
 _MAX_AGE = 5.0
+_MOST_ROWS = 1_000
+_FARTHEST = 1e9
+
+Rows: TypeAlias = tuple[tuple[float, ...], ...]
 
 
 @dataclass(frozen=True)
@@ -27,16 +32,53 @@ class Repeat:
 
 
 @dataclass(frozen=True)
+class Target:
+    """A point that goes round a closed path in a simulation. An input reads it from the topic of its name."""
+
+    name: str
+    path: Rows
+    speed: float
+
+
+@dataclass(frozen=True)
 class Robots:
     radius: float = 0.15
     max_speed: float = 0.5
     time_scale: float = 1.0
+    walls: Rows = ()  # x1, y1, x2, y2
+    targets: tuple[Target, ...] = ()
 
 
 def read_robots(field: Field) -> Robots:
     defaults = vars(Robots())
     field.entries(defaults)
-    return Robots(**{key: field[key].number(default, above=0, below=1e6) for key, default in defaults.items()})
+    sizes = (field[key].number(defaults[key], above=0, below=1e6) for key in ("radius", "max_speed", "time_scale"))
+    radius, max_speed, time_scale = sizes
+    walls = _rows(field["walls"], 4, "[x1, y1, x2, y2]")
+    for item, wall in zip(field["walls"].items(), walls, strict=True):
+        if wall[:2] == wall[2:]:
+            raise item.error("the two ends of a wall must differ")
+    targets = tuple(_target(name, entry) for name, entry in field["targets"].entries().items())
+    return Robots(radius, max_speed, time_scale, walls, targets)
+
+
+def _rows(field: Field, width: int, form: str) -> Rows:
+    if len(items := field.items()) > _MOST_ROWS:
+        raise field.error(f"this has more than the limit of {_MOST_ROWS:,} entries")
+    rows = [item.numbers({}) for item in items]
+    for item, row in zip(items, rows, strict=True):
+        if row.shape != (width,) or abs(row).max() > _FARTHEST:
+            raise item.expected(f"{form}, each within ±{_FARTHEST:g}")
+    return tuple(tuple(row.tolist()) for row in rows)
+
+
+def _target(name: str, field: Field) -> Target:
+    field.entries(("path", "speed"))
+    if not re.fullmatch(r"[A-Za-z](_?[A-Za-z0-9]){0,60}", name):
+        raise field.error("a target's name is also a topic's, so use letters, digits and _, a letter first")
+    if not (path := _rows(field["path"], 2, "[x, y]")):
+        raise field["path"].expected("a list of points [x, y]")
+    return Target(name, path, field["speed"].number(at_least=0, below=1e6))
 
 
 def read_input(field: Field) -> Input:
