@@ -77,7 +77,8 @@ def swarm_result(
     outcomes = [record.outcome for record in present]
     try:
         indices = sorted(everyone - left_out or everyone)
-        measured = measure([auditors[i] if auditors else Auditor(scenario.problem(i)) for i in indices], x)
+        live = {record.index: record.inputs for record in records}
+        measured = measure([auditors[i] if auditors else Auditor(scenario.problem(i, live.get(i))) for i in indices], x)
     except Exception:  # the user's function that ended the run
         if all(outcome.status != "error" for outcome in outcomes):
             raise

@@ -1,10 +1,12 @@
 """What one agent's solve leaves behind: its outcome, its traffic, and a thinned trace."""
 
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from dro_swarm.problem.arrays import Array
 from dro_swarm.protocol.agent import Event
 from dro_swarm.protocol.messages import Outcome
 
@@ -43,6 +45,7 @@ class Record:
     samples: list[Sample] = field(default_factory=list)
     events: list[Event] = field(default_factory=list)
     pid: int | None = None
+    inputs: Mapping[str, Array] = field(default_factory=dict)  # the live values that it solved with
 
     def followed_by(self, later: "Record") -> "Record":
         """This attempt and the next as one."""
@@ -57,7 +60,8 @@ class Record:
         )
 
     def to_plain(self) -> dict[str, Any]:
-        return vars(self) | {"outcome": asdict(self.outcome) | {"x": self.outcome.x.tolist()}}
+        inputs = {name: value.tolist() for name, value in self.inputs.items()}
+        return vars(self) | {"outcome": asdict(self.outcome) | {"x": self.outcome.x.tolist()}, "inputs": inputs}
 
     @staticmethod
     def from_plain(plain: dict[str, Any]) -> "Record":
@@ -67,5 +71,6 @@ class Record:
             "outcome": Outcome(**ending | restored),
             "samples": [Sample(*sample) for sample in plain["samples"]],
             "events": [Event(*event) for event in plain["events"]],
+            "inputs": {name: np.array(value) for name, value in plain["inputs"].items()},
         }
         return Record(**plain | parts)

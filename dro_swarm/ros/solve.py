@@ -97,7 +97,8 @@ class Solve:
         self._send(session)
         if self._linked_at is None and links.newest_solve > self.number:
             return None
-        return Answer(self.number, replace(session.record(), pid=os.getpid()), self._inputs, self._linked_at, ended_at)
+        record = replace(session.record(), pid=os.getpid(), inputs=self._inputs)
+        return Answer(self.number, record, self._inputs, self._linked_at, ended_at)
 
     def _open(self) -> Session | None:
         around = self._around

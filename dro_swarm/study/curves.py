@@ -27,7 +27,8 @@ def auditors_of(scenario: Scenario, result: Result) -> dict[int, Auditor]:
     """By index, for the agents that the result's numbers speak of."""
     indices, lost = [record.index for record in result.records], set(result.lost)
     present = [index for index in indices if scenario.names[index] not in lost] or indices
-    return {index: Auditor(scenario.problem(index)) for index in present}
+    live = {record.index: record.inputs for record in result.records}
+    return {index: Auditor(scenario.problem(index, live[index])) for index in present}
 
 
 def curves_of(scenario: Scenario, result: Result, trace: Arrays, auditors: Mapping[int, Auditor]) -> Arrays:
