@@ -11,13 +11,13 @@ import numpy as np
 
 from dro_swarm.cli.main import INTERRUPTED, SOLVED, UNSOLVED
 from dro_swarm.cli.trials import answers_to, output_stem, show
-from dro_swarm.errors import ScenarioError, did_you_mean, quote
+from dro_swarm.errors import ScenarioError, quote
 from dro_swarm.report.files import FORMAT, write_csv, write_json
-from dro_swarm.report.scenario_copy import as_yaml
 from dro_swarm.report.study_tables import print_sweep
 from dro_swarm.scenario.document import Document, parse_yaml, read_document
 from dro_swarm.scenario.overrides import overridden, parse_settings
 from dro_swarm.scenario.scenario import Scenario, find_scenario
+from dro_swarm.scenario.writing import as_yaml
 from dro_swarm.study.trace import coordinate_names
 from dro_swarm.study.trial import Trial
 
@@ -28,7 +28,6 @@ _COLUMNS = "status method cost lower_bound violation spread guarantee slots iter
 def sweep(arguments: Namespace) -> int:
     axes = _axes(arguments.axes)
     document = read_document(find_scenario(arguments.scenario))
-    _refuse_new_parameters(overridden(document, arguments.method, parse_settings(arguments.set)), axes)
     points = [dict(zip(axes, values, strict=True)) for values in product(*axes.values())]
     words = [[f"{key}={as_yaml(value)}" for key, value in point.items()] for point in points]
     labels = [" ".join(f"{key}={_shown(value)}" for key, value in point.items()) for point in points]
@@ -68,15 +67,6 @@ def _axes(words: Sequence[str]) -> dict[str, list[Any]]:
     if (count := math.prod(map(len, axes.values()))) > _MOST_RUNS:
         raise ScenarioError(f"this sweep has {count:,} runs, which is above the limit of {_MOST_RUNS:,}")
     return axes
-
-
-def _refuse_new_parameters(document: Document, axes: dict[str, list[Any]]) -> None:
-    """A misspelt parameter would be added unused, and every run would be the same."""
-    known = document.data.get("parameters") if isinstance(document.data, dict) else None
-    for key in axes:
-        section, name, *_ = *key.split("."), ""
-        if section == "parameters" and name and name not in (names := known if isinstance(known, dict) else {}):
-            raise ScenarioError(f"the scenario has no shared parameter {quote(name)}{did_you_mean(name, names)}")
 
 
 def _checked(document: Document, trial: Trial, label: str) -> Scenario:

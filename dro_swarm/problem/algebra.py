@@ -13,6 +13,7 @@ import numpy as np
 from dro_swarm import limits
 from dro_swarm.errors import ScenarioError, did_you_mean, quote
 from dro_swarm.problem.arrays import Array, Symbolic
+from dro_swarm.problem.budget import KNOWN, budget, spend
 from dro_swarm.problem.syntax import Node
 
 
@@ -29,11 +30,13 @@ class Value:
         return Value(array.ravel(), array.shape)
 
     @staticmethod
-    def stack(items: Sequence["Value"]) -> "Value":
+    def stack(items: Sequence["Value"], text: str) -> "Value":
         if len({item.shape for item in items}) > 1 or len(items[0].shape) > 1:
-            raise ScenarioError("a list must hold numbers, or vectors of one size")
+            raise ScenarioError(f"{quote(text)} must hold numbers, or vectors of one size")
         shape = (len(items), *items[0].shape)
-        if all(item.known for item in items):
+        known = all(item.known for item in items)
+        spend(math.prod(shape) * (KNOWN if known else 1), text)
+        if known:
             return Value(np.concatenate([item.flat for item in items]), shape)
         return Value(ca.vertcat(*(item.symbolic for item in items)), shape)
 
@@ -55,6 +58,10 @@ class Value:
         if not self.known:
             return self.flat
         return ca.SX(float(self.flat[0])) if self.size == 1 else ca.SX(ca.DM(self.flat.tolist()))
+
+    def repeated(self, rows: int) -> "Value":
+        """A vector as every row of a matrix."""
+        return Value(np.tile(self.flat, rows) if self.known else ca.repmat(self.flat, rows, 1), (rows, *self.shape))
 
     def describe(self) -> str:
         if len(self.shape) == 2:
@@ -86,7 +93,7 @@ _ARGUMENTS = dict.fromkeys(("sin", "cos", "tan", "exp", "log", "sqrt", "abs", "s
 
 
 def evaluate(node: Node, names: Mapping[str, Value]) -> Value:
-    with np.errstate(all="ignore"):
+    with np.errstate(all="ignore"), budget():
         return _Evaluator(names).value(node)
 
 
@@ -98,26 +105,28 @@ def difference(left: Value, right: Value, node: Node) -> Value:
 class _Evaluator:
     def __init__(self, names: Mapping[str, Value]) -> None:
         self.names = names
-        self.work = 0.0
 
     def value(self, node: Node) -> Value:
         if node.kind == "compare":
             raise ScenarioError(f"{quote(node.text)} is a comparison, but a value belongs here")
         if node.kind == "keyword":
-            raise ScenarioError(f"{quote(node.text)}: only norm takes a named argument, p")
+            raise ScenarioError(f"{quote(node.text)}: the only named argument is p, of norm")
+        spend(1, node.text)
         result: Value = getattr(self, f"_{node.kind}")(node)
-        if result.known and np.isnan(result.flat).any():
+        if result.known and node.kind not in ("number", "name") and np.isnan(result.flat).any():
             raise ScenarioError(f"{quote(node.text)} is not a number (NaN)")
         return result
 
-    def spend(self, operations: int, known: bool, node: Node) -> None:
-        self.work += operations / (200 if known else 1)
-        if self.work > limits.OPERATIONS:
-            raise ScenarioError(f"{quote(node.text)} needs more than the limit of {limits.OPERATIONS:,} operations")
+    def spend(self, operations: float, known: bool, node: Node) -> None:
+        spend(operations * (KNOWN if known else 1), node.text)
 
     def apply(self, name: str, node: Node, *operands: Value) -> Value:
         shapes = {operand.shape for operand in operands if operand.size > 1}
         if len(shapes) > 1:
+            vector, matrix = sorted(shapes, key=len)
+            if vector == matrix[1:]:
+                self.spend(math.prod(matrix), all(operand.known for operand in operands), node)
+                return self.apply(name, node, *(e.repeated(matrix[0]) if e.shape == vector else e for e in operands))
             sizes = " and ".join(operand.describe() for operand in operands)
             raise ScenarioError(f"the sizes do not match in {quote(node.text)}: {sizes}")
         shape = shapes.pop() if shapes else max(operand.shape for operand in operands)
@@ -142,6 +151,8 @@ class _Evaluator:
             return Value.of(_CONSTANTS[node.text])
         if node.text in _ARGUMENTS:
             raise ScenarioError(f"{node.text} is a function; write {node.text}(…)")
+        if node.text.lower() in ("nan", "infinity"):
+            raise ScenarioError(f"{quote(node.text)} is not a finite number (NaN or infinite)")
         raise ScenarioError(f"unknown name {quote(node.text)}{did_you_mean(node.text, self.names)}")
 
     def _negate(self, node: Node) -> Value:
@@ -164,35 +175,29 @@ class _Evaluator:
         if not left.shape or not right.shape or left.shape[-1] != right.shape[0]:
             raise ScenarioError(f"cannot multiply {left.describe()} by {right.describe()} in {quote(node.text)}")
         inner, shape = right.shape[0], left.shape[:-1] + right.shape[1:]
-        self.spend(
-            max(inner, 40 if left.known and right.known else 1) * math.prod(shape), left.known and right.known, node
-        )
-        if left.known and right.known:
+        known = left.known and right.known
+        self.spend(math.prod(shape) * (1 + inner / 50 if known else inner), known, node)
+        if known:
             return Value.of(left.array @ right.array)
         # CasADi stores by column, so these are the transposes, and so is their product.
         transposed = ca.mtimes(ca.reshape(right.symbolic, -1, inner), ca.reshape(left.symbolic, inner, -1))
         return Value(ca.vec(transposed), shape)
 
     def _list(self, node: Node) -> Value:
-        items = []
-        for child in node.children:
-            items.append(self.value(child))
-            self.spend(items[-1].size, False, node)
-        return Value.stack(items)
+        return Value.stack([self.value(child) for child in node.children], node.text)
 
     def _index(self, node: Node) -> Value:
         whole = self.value(node.children[0])
         subscripts = tuple(self.subscript(child) for child in node.children[1:])
-        self.spend(whole.size, True, node)
         try:
-            chosen = np.arange(whole.size).reshape(whole.shape)[subscripts]
+            chosen = (whole.array if whole.known else np.arange(whole.size).reshape(whole.shape))[subscripts]
         except (IndexError, ValueError):
             chosen = np.empty(0, dtype=int)
         if not chosen.size:
             what = f"{quote(node.children[0].text)} is {whole.describe()}"
             raise ScenarioError(f"{quote(node.text)} is out of range: {what}, and indices start at 0")
-        positions = chosen.ravel()
-        return Value(whole.flat[positions if whole.known else positions.tolist()], chosen.shape)
+        self.spend(chosen.size, True, node)
+        return Value.of(chosen) if whole.known else Value(whole.flat[chosen.ravel().tolist()], chosen.shape)
 
     def subscript(self, node: Node) -> Any:
         if node.kind == "blank":

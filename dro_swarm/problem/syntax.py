@@ -13,7 +13,7 @@ from dro_swarm.errors import ScenarioError, quote
 
 NAME = re.compile(r"[^\W\d²³][^\W²³]*")
 _TOKEN = re.compile(
-    r"(?P<number>(?:[0-9]+(?:_[0-9]+)*\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
+    r"(?P<number>(?:[0-9]+(?:_[0-9]+)*(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
     rf"|(?P<name>{NAME.pattern})|(?P<sign>\*\*|<=|>=|==|//|\S)"
 )
 _TYPOGRAPHY = str.maketrans(
@@ -21,6 +21,16 @@ _TYPOGRAPHY = str.maketrans(
     | {"÷": "/", "²": "^2", "³": "^3", "\u200b": ""}
 )
 COMPARISONS = ("<=", ">=", "==")
+_HINTS = {
+    "<": "write <=",
+    ">": "write >=",
+    "=": "write ==, <= or >=",
+    ",": "a decimal takes a point, and a vector takes [ ]",
+    ".": "there are no attributes, so write sin for np.sin, and v @ A for A.T @ v",
+    "|": "write abs(…) or norm(…)",
+    "and": "give each constraint its own item of the list",
+    **dict.fromkeys("\u201c\u201d\u2018\u2019", "YAML takes only straight quotes"),
+}
 
 
 @dataclass(frozen=True)
@@ -33,21 +43,22 @@ class Node:
     operators: tuple[str, ...] = ()  # between the children of a chain or a comparison; a call's or keyword's name
 
 
-@lru_cache(maxsize=256)
 def parse(text: str) -> Node:
     if len(text) > limits.EXPRESSION_LENGTH:
         raise ScenarioError(f"the expression is longer than the limit of {limits.EXPRESSION_LENGTH:,} characters")
-    return _Parser(text.translate(_TYPOGRAPHY)).whole()
+    return _remembered(text) if len(text) <= 2_000 else _Parser(text).whole()
 
 
-def names_in(node: Node) -> set[str]:
-    return {node.text} if node.kind == "name" else set().union(*(names_in(child) for child in node.children))
+@lru_cache(maxsize=256)
+def _remembered(text: str) -> Node:
+    """Every agent parses what `each_agent` says."""
+    return _Parser(text).whole()
 
 
 class _Parser:
     def __init__(self, text: str) -> None:
-        self.text = text
-        self.tokens = list(_TOKEN.finditer(text))
+        self.text = text.translate(_TYPOGRAPHY)
+        self.tokens = list(_TOKEN.finditer(self.text))
         self.position = 0
         self.depth = 0
 
@@ -74,10 +85,10 @@ class _Parser:
         found = self.peek()
         if not found:
             return ScenarioError(f"{quote(self.text)} ends where {wanted} should follow")
-        hints = {"<": "; write <=", ">": "; write >=", "=": "; write ==, <= or >=", ",": "; a decimal takes a point"}
+        hint = _HINTS.get(found) or ("write * to multiply" if found == "(" or found[0].isalnum() else "")
         column = self.tokens[self.position].start() + 1
         place = f"at character {column} of {quote(self.text)}"
-        return ScenarioError(f"expected {wanted} but found {quote(found)} {place}{hints.get(found, '')}")
+        return ScenarioError(f"expected {wanted} but found {quote(found)} {place}{hint and '; '}{hint}")
 
     def node(self, kind: str, first: int, children: list[Node], operators: tuple[str, ...] = ()) -> Node:
         start = self.tokens[first].start()

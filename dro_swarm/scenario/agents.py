@@ -10,14 +10,16 @@ from dro_swarm import limits
 from dro_swarm.errors import ScenarioError, did_you_mean, quote
 from dro_swarm.problem.algebra import Value
 from dro_swarm.problem.arrays import Array, Compiled
+from dro_swarm.problem.budget import spend
 from dro_swarm.problem.function import Domain
 from dro_swarm.problem.problem import Equalities, LocalProblem
 from dro_swarm.problem.space import Space
 from dro_swarm.problem.uncertainty import Block, Points
 from dro_swarm.scenario.fields import Field
 from dro_swarm.scenario.functions import FunctionReader
+from dro_swarm.scenario.parameters import in_order, read_parameters, words_in
 from dro_swarm.scenario.robots import read_input, read_pose
-from dro_swarm.scenario.sets import Names, named_entries, read_parameters, read_uncertainty
+from dro_swarm.scenario.sets import Names, named_entries, read_uncertainty
 
 _KEYS = ("parameters", "cost", "uncertain", "constraints", "coupled", "start", "pose", "inputs", "goal")
 
@@ -66,7 +68,7 @@ def read_agents(field: Field, common: Field) -> list[AgentEntry]:
         item.entries(("name", *_KEYS))
         name = item["name"].text(f"agent{index}")
         if not name.strip() or not name.isprintable() or len(name) > 100:
-            raise item["name"].error("a name is one line of 1 to 100 characters")
+            raise item["name"].error("a name is one line of 1 to 100 printable characters")
         if name in entries:
             raise item["name"].error(f"two agents are called {quote(name)}")
         entries[name] = AgentEntry(index, name, item, common)
@@ -75,25 +77,24 @@ def read_agents(field: Field, common: Field) -> list[AgentEntry]:
 
 def known_values(entry: AgentEntry, shared: Names, swarm_size: int, inputs: Mapping[str, Array] | None) -> Names:
     """All that an agent's expressions may use but the unknowns. Without `inputs`, their stand-ins are used."""
-    known = {"i": Value.of(entry.index), "m": Value.of(swarm_size), **shared}
-    parameters, sources = entry.merged("parameters"), entry.merged("inputs")
     live = {name: Value.of(value) for name, value in (inputs or {}).items()}
-    # Plain numbers come first, so that a common parameter may be an expression of the agent's own.
-    own = {name: field for name, field in entry.own["parameters"].entries().items() if not isinstance(field.value, str)}
-    known = read_parameters({name: field for name, field in own.items() if name not in live}, known | live)
-    for name in [name for name in sources if name not in live]:
-        if read_input(sources[name]).topic is None and entry.single("pose"):
-            live[name] = Value.of(np.asarray(read_pose(entry.single("pose"), known))[:2])
+    known = {"i": Value.of(entry.index), "m": Value.of(swarm_size), **shared, **live}
+    parameters = {name: field for name, field in entry.merged("parameters").items() if name not in live}
+    pose, positions = entry.single("pose"), []
+    for name, source in entry.merged("inputs").items():
+        if name in live:
+            continue
+        if read_input(source).topic is None and pose:
+            positions.append(name)
         elif name not in parameters and name not in shared:
-            remedy = f"a parameter {name}" if read_input(sources[name]).topic else "a pose"
-            raise NoStandIn(
-                str(
-                    sources[name].error(
-                        f"agent {entry.name} has no value for this input away from its robot; give it {remedy}"
-                    )
-                )
-            )
-    return read_parameters({name: f for name, f in parameters.items() if name not in own | live}, known | live)
+            remedy = f"a parameter {name}" if read_input(source).topic else "a pose"
+            cause = f"agent {entry.name} has no value for this input away from its robot; give it {remedy}"
+            raise NoStandIn(str(source.error(cause)))
+    if positions:  # the pose may use parameters, and other parameters the position
+        for_pose = {name: parameters[name] for name in in_order(parameters, words_in(pose.value))}
+        place = np.asarray(read_pose(pose, read_parameters(for_pose, known)))[:2]
+        known |= dict.fromkeys(positions, Value.of(place))
+    return read_parameters({name: field for name, field in parameters.items() if name not in positions}, known)
 
 
 def build_problem(entry: AgentEntry, space: Space, names: Names) -> LocalProblem:
@@ -106,13 +107,19 @@ def build_problem(entry: AgentEntry, space: Space, names: Names) -> LocalProblem
             raise field.error(f"{quote(name)} is already a parameter")
     start = _start(entry.merged("start"), space, names)
     domain, unknowns = _domain(uncertain, space, names)
+    with entry.own.blamed():
+        spend(len(domain.lower), ", ".join(unknowns))
     reader = FunctionReader(domain, {**names, **unknowns}, entry.name)
     cost_field = entry.single("cost") or Field(entry.own.document, 0.0)
-    cost, *more = reader.terms(cost_field)
+    # All is evaluated before any is analysed, which is the slow part, so that a mistake or an excess is found at once.
+    cost_terms = reader.terms(cost_field)
+    constraint_terms = [terms for field in entry.constraints() for terms in reader.constraint(field)]
+    coupled_terms = {label: reader.terms(field) for label, field in entry.merged("coupled").items()}
+    cost, *more = reader.functions(cost_terms)
     if more:
         raise cost_field.error(f"a cost is one number, but this has {1 + len(more)}; use sum(…) or sumsq(…)")
-    constraints = tuple(function for field in entry.constraints() for function in reader.constraint(field))
-    coupled = {label: tuple(reader.terms(field)) for label, field in entry.merged("coupled").items()}
+    constraints = tuple(function for terms in constraint_terms for function in reader.functions(terms))
+    coupled = {label: tuple(reader.functions(terms)) for label, terms in coupled_terms.items()}
     matrix = np.array([row for row, _ in reader.equalities]).reshape(-1, space.size)
     equalities = Equalities(matrix, np.array([target for _, target in reader.equalities]))
     return LocalProblem(domain, cost, constraints, equalities, coupled, start)

@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 from ruamel.yaml import YAML, events
 from ruamel.yaml.error import MarkedYAMLError, YAMLError
@@ -15,8 +15,10 @@ from dro_swarm.scenario.text import read_text
 
 Keys: TypeAlias = tuple[str | int, ...]
 
-_NUMBER = re.compile(r"[-+]?(?:[0-9]+(?:_[0-9]+)*\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
+_NUMBER = re.compile(r"[-+]?(?:[0-9]+(?:_[0-9]+)*(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
 _SPECIAL = {".inf": "inf", "+.inf": "inf", "-.inf": "-inf", ".nan": "nan"}
+_OPENS_WITH_SIGN = re.compile(r"(?:^ *-|:) +(\[.{0,500}\] *[-+*/@<>=]|- +[^ :]+$|\|\w)")
+_CHARACTERS_IN_A_VALUE = 8  # so that an alias of a long expression counts as more than one of a number
 _QUOTE_HINT = "; inside [ ] or { }, put quotes round an expression that has commas or brackets"
 
 
@@ -39,7 +41,7 @@ class Document:
     source: str = ""
     folder: Path = field(default_factory=Path.cwd)
     places: dict[Keys, int | str] = field(default_factory=dict)
-    tables: dict[tuple[Path, str | None], Array] = field(default_factory=dict)  # CSV files, each read once
+    tables: dict[tuple[Path, Any], Array] = field(default_factory=dict)  # CSV files, each read once
 
     def place(self, keys: Keys) -> str:
         for length in range(len(keys), -1, -1):
@@ -55,6 +57,8 @@ def read_document(path: Path) -> Document:
 
 
 def parse_yaml(text: str, source: str) -> Document:
+    if text.count(",") > limits.VALUES:  # the parser would take long to get there
+        raise ScenarioError(f"{source}: the file is over the limit of {limits.VALUES:,} values; use a CSV file")
     builder = _Builder(source)
     try:
         for event in YAML(typ="safe", pure=True).parse(text):
@@ -76,6 +80,8 @@ def _explained(error: Any, text: str, source: str) -> str:
     if error.context and error.context_mark and error.context_mark.line != number:
         start = f" ({error.context} that starts on line {error.context_mark.line + 1})"
     hint = _QUOTE_HINT if "flow" in (error.context or "") else ""
+    if not hint and (opening := _OPENS_WITH_SIGN.search(line)):
+        hint = f"; put quotes round an expression that starts with {opening[1][0]}"
     return f"{source}, line {number + 1}: this is not valid YAML: {error.problem}{start}{hint}"
 
 
@@ -88,6 +94,13 @@ class _Open:
     anchor: str | None
     values_before: int
     key: str | None = None
+    depth: int = 1
+
+
+class _Anchor(NamedTuple):
+    value: Any
+    size: int
+    depth: int
 
 
 class _Builder:
@@ -96,7 +109,7 @@ class _Builder:
     def __init__(self, source: str) -> None:
         self.document = Document(None, source)
         self._open: list[_Open] = []
-        self._anchors: dict[str, tuple[Any, int]] = {}
+        self._anchors: dict[str, _Anchor] = {}
         self._values = self._documents = self._line = 0
 
     def _error(self, cause: str) -> ScenarioError:
@@ -111,12 +124,13 @@ class _Builder:
             self._scalar(event)
         elif isinstance(event, events.AliasEvent):
             if event.anchor not in self._anchors:
-                raise self._error(f"the alias *{event.anchor} has no finished anchor before it")
-            self._add(*self._anchors[event.anchor])
+                raise self._error(f"the alias {quote(event.anchor)} has no finished anchor before it")
+            anchor = self._anchors[event.anchor]
+            self._reach(anchor.depth)
+            self._add(anchor.value, anchor.size)
         elif isinstance(event, events.CollectionStartEvent):
             self._documents += not self._open
-            if len(self._open) >= limits.NESTING:
-                raise self._error(f"the file nests deeper than the limit of {limits.NESTING}")
+            self._reach(1)
             value: Any = [] if isinstance(event, events.SequenceStartEvent) else {}
             before = self._values
             self._open.append(_Open(value, self._add(value, 1), event.anchor, before))
@@ -125,8 +139,17 @@ class _Builder:
         if self._documents > 1:
             raise self._error("a second YAML document starts here, and a file holds one scenario")
 
+    def _reach(self, depth: int) -> None:
+        """Notes that something of this depth comes next."""
+        if len(self._open) + depth > limits.NESTING:
+            raise self._error(f"the file nests deeper than the limit of {limits.NESTING}")
+        for above, each in enumerate(reversed(self._open), 1):
+            each.depth = max(each.depth, above + depth)
+
     def _scalar(self, event: Any) -> None:
         text, parent = event.value, self._open[-1] if self._open else None
+        if event.style == '"':  # JSON writes a letter beyond 16 bits as two escapes
+            text = text.encode("utf-16", "surrogatepass").decode("utf-16", "replace")
         if parent and isinstance(parent.value, dict) and parent.key is None:
             if text in parent.value:
                 first = self.document.places[(*parent.keys, text)]
@@ -135,10 +158,11 @@ class _Builder:
             self.document.places[(*parent.keys, text)] = self._line
             return
         value = text if event.style or event.tag else _resolved(text)
+        size = 1 + len(text) // _CHARACTERS_IN_A_VALUE * isinstance(value, str)
         if parent or text:
-            self._add(value, 1)
+            self._add(value, size)
         if event.anchor:
-            self._anchors[event.anchor] = value, 1
+            self._anchors[event.anchor] = _Anchor(value, size, 0)
 
     def _add(self, value: Any, size: int) -> Keys:
         self._values += size
@@ -167,13 +191,13 @@ class _Builder:
                     raise self._error("<< merges only mappings")
                 closed.value.update({key: value for key, value in other.items() if key not in closed.value})
         if closed.anchor:
-            self._anchors[closed.anchor] = closed.value, self._values - closed.values_before
+            self._anchors[closed.anchor] = _Anchor(closed.value, self._values - closed.values_before, closed.depth)
 
 
 def _resolved(text: str) -> Any:
-    """A plain scalar as YAML 1.2 has it: `1e-6` is a number, and `no` is text."""
+    """A plain scalar as YAML 1.2 has it: `1e-6` is a number, and `no` is text. `True` keeps its spelling, as text."""
     if _NUMBER.fullmatch(text) or text.lower() in _SPECIAL:
         return Number(text)
     if text in ("", "~", "null", "Null", "NULL"):
         return None
-    return {"true": True, "false": False}.get(text.lower(), text)
+    return {"true": True, "false": False}.get(text, text)

@@ -11,12 +11,25 @@ from dro_swarm import limits
 from dro_swarm.errors import ScenarioError, did_you_mean, quote
 from dro_swarm.problem.algebra import Value, evaluate
 from dro_swarm.problem.arrays import Array
+from dro_swarm.problem.budget import KNOWN, budget, spend
 from dro_swarm.problem.syntax import parse
 from dro_swarm.scenario.document import Document, Keys, Number
 
 
 class _Placed(ScenarioError):
     """An error that already says where it is."""
+
+
+def _shown(value: object) -> str:
+    return f"function {getattr(value, '__name__', '')}" if callable(value) else str(value)
+
+
+def _key_hint(key: str, allowed: Collection[str]) -> str:
+    if ":" in key:
+        return "; a colon takes a space after it"
+    if key.count(")") > key.count("("):
+        return "; inside { }, put quotes round an expression that has a comma"
+    return did_you_mean(key, allowed)
 
 
 class Field:
@@ -29,6 +42,10 @@ class Field:
     def __getitem__(self, key: str) -> "Field":
         """The entry of a mapping; false if it is absent."""
         return Field(self.document, self.value.get(key) if isinstance(self.value, dict) else None, (*self.keys, key))
+
+    @property
+    def _is_scalar(self) -> bool:
+        return isinstance(self.value, str | int | float)
 
     def error(self, cause: str) -> ScenarioError:
         path = "".join(f"[{key}]" if isinstance(key, int) else f".{quote(key)[1:-1]}" for key in self.keys)
@@ -51,17 +68,19 @@ class Field:
             dict: "a mapping",
             list: f"a list of {len(self.value) if isinstance(self.value, list) else 0}",
         }
-        shown = found.get(type(self.value)) or quote(getattr(self.value, "text", str(self.value)))
+        shown = found.get(type(self.value)) or quote(self.text() if self._is_scalar else _shown(self.value))
         return self.error(f"expected {what}, but found {shown}")
 
     def entries(self, allowed: Collection[str] | None = None) -> dict[str, "Field"]:
         if not self:
             return {}
         if not isinstance(self.value, dict):
-            raise self.expected("a mapping of keys to values")
+            keys = f"a mapping with keys such as {', '.join(list(allowed)[:3])}" if allowed else "a mapping"
+            spaceless = isinstance(self.value, str) and ":" in self.value
+            raise self.expected(f"{keys}, with a space after each colon" if spaceless else keys)
         for key in self.value:
             if allowed is not None and key not in allowed:
-                raise self[key].error(f"unknown key {quote(key)}{did_you_mean(key, allowed)}")
+                raise self[key].error(f"unknown key {quote(key)}{_key_hint(key, allowed)}")
         return {key: self[key] for key in self.value}
 
     def items(self) -> list["Field"]:
@@ -74,7 +93,7 @@ class Field:
             return default
         if isinstance(self.value, Number):
             return self.value.text
-        if not isinstance(self.value, str | int | float):
+        if not self._is_scalar:
             raise self.expected("text")
         return str(self.value).lower() if isinstance(self.value, bool) else str(self.value)
 
@@ -134,21 +153,22 @@ class Field:
                 raise self.error("this is not a number (NaN)")
             return Value.of(self.value if abs(self.value) < 1e308 else math.inf * (1 if self.value > 0 else -1))
         if isinstance(self.value, list):
-            return self._stacked(names, whose)
-        if not isinstance(self.value, str):
+            with self.blamed(whose), budget():
+                return self._stacked(names, whose)
+        if not isinstance(self.value, str) and not (isinstance(self.value, bool) and self.text() in names):
             raise self.expected("a number or an expression")
         with self.blamed(whose):
-            return evaluate(parse(self.value), names)
+            return evaluate(parse(self.text()), names)
 
     def _stacked(self, names: Mapping[str, Value], whose: str) -> Value:
         if not self.value or len(self.keys) > limits.NESTING:
             raise self.expected("numbers")
-        if all(isinstance(item, float) and item == item for item in self.value):
+        if all(type(item) in (Number, float, int) and abs(item) < 1e308 for item in self.value):
+            spend(KNOWN * len(self.value), "this list")
             return Value.of(self.value)
         items = self.items()
         values = [item.expression(names, whose) for item in items]
         for item, value in zip(items, values, strict=True):
             if value.shape != values[0].shape:
                 raise item.error(f"this is {value.describe()}, but the first in its list is {values[0].describe()}")
-        with self.blamed(whose):
-            return Value.stack(values)
+        return Value.stack(values, "this list")

@@ -1,5 +1,7 @@
 """Turns a cost, a constraint or a coupled term into scalar functions."""
 
+from typing import NamedTuple
+
 import casadi as ca
 import numpy as np
 
@@ -7,6 +9,7 @@ from dro_swarm.errors import ScenarioError, quote
 from dro_swarm.local.convexity import nonconvex_at
 from dro_swarm.problem.algebra import Value, difference, evaluate
 from dro_swarm.problem.arrays import Array
+from dro_swarm.problem.budget import FUNCTION, spend
 from dro_swarm.problem.function import Domain, Formula, Function
 from dro_swarm.problem.python_functions import from_python
 from dro_swarm.problem.syntax import parse
@@ -14,27 +17,39 @@ from dro_swarm.scenario.fields import Field
 from dro_swarm.scenario.sets import Names
 
 
+def _text(field: Field) -> str:
+    return str(getattr(field.value, "text", field.value))
+
+
+class Terms(NamedTuple):
+    """An evaluated expression, or None for a Python function."""
+
+    field: Field
+    value: Value | None
+    is_equality: bool = False
+
+
 class FunctionReader:
     def __init__(self, domain: Domain, names: Names, agent: str) -> None:
         self._domain, self._names, self._whose = domain, names, f" (agent {agent})"
         self.equalities: list[tuple[Array, float]] = []
 
-    def terms(self, field: Field) -> list[Function]:
-        """One function for each element of an expression."""
-        with field.blamed(self._whose):
-            if callable(field.value):
-                return self._convex(from_python(field.value, self._domain, self._names))
-            text = str(getattr(field.value, "text", field.value))
-            return self._convex(self._formulas(field.expression(self._names, self._whose), text))
-
-    def constraint(self, field: Field) -> list[Function]:
-        """Functions that must not be positive. Equalities are collected in `equalities`."""
+    def terms(self, field: Field) -> Terms:
         if callable(field.value):
-            return self.terms(field)
+            return Terms(field, None)
+        with field.blamed(self._whose):
+            value = field.expression(self._names, self._whose)
+            spend(FUNCTION * value.size, _text(field))
+        return Terms(field, value)
+
+    def constraint(self, field: Field) -> list[Terms]:
+        """What must not be positive, or be zero, for each comparison of a chain."""
+        if callable(field.value):
+            return [self.terms(field)]
         if not isinstance(field.value, str):
             raise field.expected("a constraint such as x <= 1")
-        functions: list[Function] = []
-        cut = field.value.count("(") != field.value.count(")")
+        found = []
+        cut = field.value.count("(") > field.value.count(")")
         with field.blamed("; inside [ ], put quotes round a constraint that has a comma" if cut else self._whose):
             node = parse(field.value)
             if node.kind != "compare":
@@ -42,12 +57,20 @@ class FunctionReader:
             sides = [evaluate(child, self._names) for child in node.children]
             for sign, left, right in zip(node.operators, sides, sides[1:], strict=False):
                 excess = difference(right, left, node) if sign == ">=" else difference(left, right, node)
-                formulas = self._formulas(excess, field.value)
-                if sign == "==":
-                    self.equalities += map(self._affine, formulas)
-                else:
-                    functions += self._convex(formulas)
-        return functions
+                spend(FUNCTION * excess.size, field.value)
+                found.append(Terms(field, excess, sign == "=="))
+        return found
+
+    def functions(self, terms: Terms) -> list[Function]:
+        """One for each element. Equalities are collected in `equalities` instead."""
+        with terms.field.blamed(self._whose):
+            if terms.value is None:
+                return self._convex(from_python(terms.field.value, self._domain, self._names))
+            formulas = self._formulas(terms.value, _text(terms.field))
+            if not terms.is_equality:
+                return self._convex(formulas)
+            self.equalities += map(self._affine, formulas)
+            return []
 
     def _formulas(self, value: Value, text: str) -> list[Function]:
         elements = ca.vertsplit(value.symbolic)

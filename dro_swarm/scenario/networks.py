@@ -13,11 +13,11 @@ from dro_swarm.network.schedules import SHAPES, Edge, Periodic, Random, Schedule
 from dro_swarm.scenario.fields import Field
 from dro_swarm.scenario.overrides import GRAPH_KEYS
 
-_ARROW = re.compile(r"(<->|->|↔|→)")
+_ARROW = re.compile("(<[-\u2212\u2013]>|[-\u2212\u2013]>|<[-\u2212\u2013]|[↔→←])")
 
 
 def read_network(field: Field, names: Sequence[str], seed: int) -> Network:
-    field.entries(("slots", *GRAPH_KEYS, "loss", "rewire", "slot_seconds", "timeout"))
+    field.entries((*GRAPH_KEYS, "slots", "loss", "rewire", "slot_seconds", "timeout"))
     schedule = _listed(field, names) if field["slots"] else _generated(field, len(names), seed)
     if isinstance(schedule, Periodic) and (gap := missing_path(len(names), schedule.union)):
         source, target = (names[agent] for agent in gap)
@@ -30,7 +30,7 @@ def read_network(field: Field, names: Sequence[str], seed: int) -> Network:
         rewire=field["rewire"].choice(("gate", "resubscribe"), "gate"),
         slot_seconds=field["slot_seconds"].number(0.0, at_least=0, below=1e6),
         timeout=field["timeout"].number(30.0, above=0, below=1e9),
-        radius=field["radius"].number(above=0) if field["graph"].value == "range" else None,
+        radius=field["radius"].number(above=0) if field["graph"].text("").strip() == "range" else None,
         seed=seed,
     )
 
@@ -42,22 +42,33 @@ def _listed(field: Field, names: Sequence[str]) -> Schedule:
     slots = field["slots"].items()
     if not 0 < len(slots) <= limits.PERIOD:
         raise field["slots"].error(f"give from 1 to {limits.PERIOD:,} slots, each a list of edges")
-    indices = {str(index): index for index in range(len(names))} | {name: index for index, name in enumerate(names)}
+    indices = {name: index for index, name in enumerate(names)}
+    # With agents called 1, 2 and 3, an index would be taken for a name, so there only names count.
+    if all(indices.get(str(index), index) == index for index in range(len(names))):
+        indices |= {str(index): index for index in range(len(names))}
+    for slot in slots:
+        if isinstance(slot.value, str):
+            raise slot.expected("one slot's list of edges, as in slots: [[0 -> 1, 1 -> 0]]")
     return Periodic(len(names), [[edge for item in slot.items() for edge in _edges(item, indices)] for slot in slots])
 
 
 def _edges(field: Field, indices: dict[str, int]) -> list[Edge]:
+    """Of a chain such as `0 -> 1 <-> 2`, or of a pair `[sender, receiver]`."""
     parts = [part.strip() for part in _ARROW.split(field.value)] if isinstance(field.value, str) else []
-    if len(parts) != 3:
+    if isinstance(field.value, list) and len(field.value) == 2:
+        parts = [field.items()[0].text(), "->", field.items()[1].text()]
+    if len(parts) < 3:
         raise field.expected("an edge such as 0 -> 1 or left <-> right")
     for end in parts[::2]:
         if end not in indices:
-            hint = (
-                "; indices start at 0" if end.isdigit() else did_you_mean(end, [n for n in indices if not n.isdigit()])
-            )
+            names = [name for name, index in indices.items() if name != str(index)]
+            hint = "; indices start at 0" if end.isdigit() and "0" in indices else did_you_mean(end, names)
             raise field.error(f"there is no agent {quote(end)}{hint}")
-    sender, receiver = indices[parts[0]], indices[parts[2]]
-    return [(sender, receiver), (receiver, sender)] if parts[1] in ("<->", "↔") else [(sender, receiver)]
+    edges = []
+    for left, arrow, right in zip(parts[::2], parts[1::2], parts[2::2], strict=False):
+        edges += [(indices[left], indices[right])] * (arrow[-1] in ">→↔")
+        edges += [(indices[right], indices[left])] * (arrow[0] in "<←↔")
+    return edges
 
 
 def _generated(field: Field, size: int, seed: int) -> Schedule:

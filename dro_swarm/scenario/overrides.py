@@ -3,8 +3,10 @@
 from collections.abc import Iterable
 from typing import Any
 
-from dro_swarm.errors import ScenarioError, quote
+from dro_swarm import limits
+from dro_swarm.errors import ScenarioError, did_you_mean, quote
 from dro_swarm.scenario.document import Document, Keys, parse_yaml
+from dro_swarm.scenario.usage import parameter_fields, used_names
 
 DEFAULT_METHOD = "bundle"
 GRAPH_KEYS = ("graph", "directed", "hops", "extra_links", "period", "radius")
@@ -22,8 +24,8 @@ def parse_settings(settings: Iterable[str]) -> dict[str, Any]:
     return overrides
 
 
-def overridden(document: Document, method: str | None, overrides: dict[str, Any]) -> Document:
-    document = Document(document.data, document.source, document.folder, dict(document.places))
+def overridden(original: Document, method: str | None, overrides: dict[str, Any]) -> Document:
+    document = Document(original.data, original.source, original.folder, dict(original.places))
     if not isinstance(document.data, dict):
         return document
     if method is not None and method != _as_mapping(document.data.get("method")).get("name"):
@@ -37,7 +39,19 @@ def overridden(document: Document, method: str | None, overrides: dict[str, Any]
         replaced = {"network.graph": ("slots", *others), "network.slots": GRAPH_KEYS}.get(key, ())
         if replaced and value is not None:
             document.data["network"] = {k: v for k, v in document.data["network"].items() if k not in replaced}
+    _refuse_misspelt_parameters(original, document)
     return document
+
+
+def _refuse_misspelt_parameters(before: Document, after: Document) -> None:
+    """A new parameter that nothing uses would change nothing, in silence."""
+    added = [field for field in parameter_fields(after) if after.places.get(field.keys) == "--set"]
+    if added:
+        known = {str(field.keys[-1]) for field in parameter_fields(before)}
+        used = known | used_names(after)
+        for field in added:
+            if (name := str(field.keys[-1])) not in used:
+                raise field.error(f"the scenario uses no parameter {quote(name)}{did_you_mean(name, sorted(known))}")
 
 
 def _as_mapping(method: Any) -> dict[str, Any]:
@@ -49,6 +63,8 @@ def _set(document: Document, dotted: str, value: Any, origin: str) -> None:
     document.data = dict(document.data)
     container: Any = document.data
     *leading, last = dotted.split(".")
+    if len(leading) >= limits.NESTING:
+        raise ScenarioError(f"--set {quote(dotted)} nests deeper than the limit of {limits.NESTING}")
     keys: Keys = ()
     for word in leading:
         key = _key(container, word, dotted)

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -17,8 +18,11 @@ def plain(value: Any, depth: int = 0) -> Any:
         return _edges(value)
     if isinstance(value, Mapping):
         return {str(key): plain(item, depth + 1) for key, item in value.items()}
-    if isinstance(value, np.ndarray | np.generic):
-        return value.tolist()
+    if hasattr(value, "__array__") and not callable(value):  # NumPy's, and pandas' too
+        array = np.asarray(value)
+        return plain(array.tolist(), depth + 1) if array.dtype == object else array.tolist()
+    if isinstance(value, Real) and not isinstance(value, int | float):
+        return float(value)
     if isinstance(value, list | tuple | range):
         return [plain(item, depth + 1) for item in value]
     return os.fspath(value) if isinstance(value, os.PathLike) else value
@@ -39,6 +43,5 @@ def _is_graph(value: Any) -> bool:
     return hasattr(value, "is_directed") and hasattr(value, "edges")
 
 
-def _edges(graph: Any) -> list[str]:
-    arrow = "->" if graph.is_directed() else "<->"
-    return [f"{sender} {arrow} {receiver}" for sender, receiver in graph.edges()]
+def _edges(graph: Any) -> list[list[str]]:
+    return [[str(sender), str(receiver)] for sender, receiver in graph.to_directed(as_view=True).edges()]

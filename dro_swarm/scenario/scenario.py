@@ -12,7 +12,9 @@ from dro_swarm.errors import ScenarioError, did_you_mean, quote
 from dro_swarm.methods import find_method, method_names
 from dro_swarm.network.network import Network
 from dro_swarm.network.schedules import Periodic
+from dro_swarm.problem.algebra import Value
 from dro_swarm.problem.arrays import Array, Compiled
+from dro_swarm.problem.budget import budget
 from dro_swarm.problem.problem import LocalProblem
 from dro_swarm.protocol.agent import Agent, CommonWork
 from dro_swarm.protocol.participant import Participant
@@ -23,9 +25,10 @@ from dro_swarm.scenario.fields import Field
 from dro_swarm.scenario.networks import read_network
 from dro_swarm.scenario.options import read_method
 from dro_swarm.scenario.overrides import overridden
+from dro_swarm.scenario.parameters import read_parameters
 from dro_swarm.scenario.plain import plain, plain_network
 from dro_swarm.scenario.robots import Input, read_input, read_pose, read_repeat, read_robots
-from dro_swarm.scenario.sets import Names, named_entries, read_parameters, read_space
+from dro_swarm.scenario.sets import Names, named_entries, read_space
 from dro_swarm.share import bundled_scenarios
 
 FORMAT = 1
@@ -71,20 +74,24 @@ class Scenario:
     def _read(self, document: Document) -> None:
         self.document = document
         root = self._root = Field(document, document.data)
+        if not root:
+            raise root.error("the file is empty; `dro-swarm new` writes a scenario to start from")
         if not isinstance(root.value, dict):
             raise root.error("a scenario is a mapping with keys such as variables and agents")
         if root["format"].integer(FORMAT, at_least=1) > FORMAT:
             raise root["format"].error(f"this file needs a newer dro_swarm; this one reads format {FORMAT}")
         root.entries((*_KEYS, *_KEYS_FOR_THE_FIELD))
         self.name = root["name"].text(Path(document.source).stem or "scenario")
+        if root["name"] and not self.name.isprintable():
+            raise root["name"].error("a name is one line of printable characters")
         self.description = root["description"].text("")
         self.entries = read_agents(root["agents"], root["each_agent"])
         self.names = tuple(entry.name for entry in self.entries)
         parameters = named_entries(root["parameters"])
-        size = {"m": Field(document, len(self.names))}
-        known = read_parameters(size | parameters, {})
+        with budget():
+            known = read_parameters(parameters, {"m": Value.of(len(self.names))})
+            self.space = read_space(root["variables"], known)
         self._shared = {name: known[name] for name in parameters}
-        self.space = read_space(root["variables"], known)
         for name in parameters.keys() & self.space.shapes.keys():
             raise parameters[name].error(f"{quote(name)} is already a variable")
         self.seed = root["seed"].integer(0, at_least=0)
@@ -120,15 +127,16 @@ class Scenario:
         if self.only not in (None, index):
             cause = f"this file holds only the problem of {self.names[self.only or 0]}; give it to `dro-swarm agent`"
             raise self._root["only"].error(cause)
-        return known_values(self.entries[index], self._shared, len(self.names), inputs)
+        with budget(len(self.names)):
+            return known_values(self.entries[index], self._shared, len(self.names), inputs)
 
     def problem(self, index: int, inputs: Mapping[str, Array] | None = None) -> LocalProblem:
         """With live `inputs`, or else with what the file has in their place."""
-        if inputs:
-            return build_problem(self.entries[index], self.space, self.known_values(index, inputs))
-        if index not in self._problems:
-            self._problems[index] = build_problem(self.entries[index], self.space, self.known_values(index))
-        return self._problems[index]
+        if not inputs and index in self._problems:
+            return self._problems[index]
+        with budget(len(self.names)):
+            problem = build_problem(self.entries[index], self.space, self.known_values(index, inputs))
+        return problem if inputs else self._problems.setdefault(index, problem)
 
     def inputs(self, index: int) -> dict[str, Input]:
         return {name: read_input(field) for name, field in self.entries[index].merged("inputs").items()}

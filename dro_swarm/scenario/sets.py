@@ -13,10 +13,12 @@ from dro_swarm.problem.space import Space
 from dro_swarm.problem.syntax import NAME
 from dro_swarm.problem.uncertainty import Ball, Block, Interval, Points
 from dro_swarm.scenario.fields import Field
-from dro_swarm.scenario.tables import read_table
+from dro_swarm.scenario.table_fields import table_of
 
 Names = Mapping[str, Value]
 Shape = tuple[int, ...]
+_BOX_FORMS = "[lower, upper] or {lower, upper, size}"
+_SET_FORMS = "[lower, upper], {lower, upper, size}, {radius, center, size} or {points}"
 
 
 def named_entries(field: Field) -> dict[str, Field]:
@@ -25,25 +27,6 @@ def named_entries(field: Field) -> dict[str, Field]:
         if not NAME.fullmatch(name):
             raise entry.error(f"{quote(name)} cannot stand in an expression; use letters, digits and _, a letter first")
     return entries
-
-
-def read_parameters(entries: Mapping[str, Field], known: Names) -> dict[str, Value]:
-    """`known` and these together. A parameter may be an expression of earlier ones."""
-    names = dict(known)
-    for name, field in entries.items():
-        is_file = isinstance(field.value, dict)
-        names[name] = Value.of(np.squeeze(table_of(field)) if is_file else field.numbers(names))
-    return names
-
-
-def table_of(field: Field) -> Array:
-    field.entries(("file", "decimal"))
-    decimal = field["decimal"].choice((".", ",")) if field["decimal"] else None
-    path = field.document.folder / field["file"].text()
-    if (path, decimal) not in field.document.tables:
-        with field.blamed():
-            field.document.tables[path, decimal] = read_table(path, decimal)
-    return field.document.tables[path, decimal]
 
 
 def read_space(field: Field, names: Names) -> Space:
@@ -66,9 +49,15 @@ def _sized(field: Field, parts: list[Field], names: Names) -> list[Array]:
     shape: Shape = next((value.shape for value in values if value.shape), ())
     if field["size"]:
         size = field["size"].numbers(names)
+        if size.shape:
+            raise field["size"].expected("one whole number")
         shape = (Field(field.document, size.tolist(), field["size"].keys).integer(None, 1, limits.DIMENSIONS),)
+    if math.prod(shape) > limits.DIMENSIONS:
+        raise field.error(f"this has more than the limit of {limits.DIMENSIONS:,} dimensions")
     for part, value in zip(parts, values, strict=True):
-        if value.ndim > 1 or value.shape not in ((), shape):
+        if value.ndim > 1:
+            raise part.error(f"expected a number or a vector, but this is {Value.of(value).describe()}")
+        if value.shape not in ((), shape):
             raise part.error(
                 f"the sizes do not match: this is {Value.of(value).describe()}, but the size is {shape[0]}"
             )
@@ -77,14 +66,14 @@ def _sized(field: Field, parts: list[Field], names: Names) -> list[Array]:
     return [np.broadcast_to(value, shape) for value in values]
 
 
-def _box(field: Field, names: Names) -> tuple[Array, Array]:
+def _box(field: Field, names: Names, forms: str = _BOX_FORMS) -> tuple[Array, Array]:
     if isinstance(field.value, list) and len(field.value) == 2:
         parts = field.items()
     elif isinstance(field.value, dict):
         field.entries(("lower", "upper", "size"))
         parts = [field["lower"], field["upper"]]
     else:
-        raise field.expected("[lower, upper] or {lower, upper, size}")
+        raise field.expected(forms)
     lower, upper = _sized(field, parts, names)
     for low, high in zip(lower.flat, upper.flat, strict=True):
         if low > high:
@@ -96,7 +85,7 @@ def read_uncertainty(field: Field, names: Names, first: int) -> tuple[Shape, lis
     """One uncertain name's shape, and its blocks, whose coordinates count from `first`."""
     if isinstance(field.value, dict):
         field.entries(("lower", "upper", "size", "radius", "center", "points"))
-    if field["points"]:
+    if isinstance(field.value, dict) and "points" in field.value:
         field.entries(("points",))
         return _points(field["points"], names, first)
     if field["radius"] or field["center"]:
@@ -109,7 +98,7 @@ def read_uncertainty(field: Field, names: Names, first: int) -> tuple[Shape, lis
             return centre.shape, [Ball(first + np.arange(centre.size), centre.copy(), float(radius))]
         lower, upper = centre - radius, centre + radius
     else:
-        lower, upper = _box(field, names)
+        lower, upper = _box(field, names, _SET_FORMS)
     ends = zip(np.ravel(lower), np.ravel(upper), strict=True)
     return lower.shape, [
         Interval(np.array([first + at]), np.array([a]), np.array([b])) for at, (a, b) in enumerate(ends)

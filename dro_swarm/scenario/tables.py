@@ -3,67 +3,130 @@
 import csv
 import math
 import re
-from collections.abc import Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from dro_swarm import limits
-from dro_swarm.errors import ScenarioError, quote
+from dro_swarm.errors import ScenarioError, did_you_mean, quote
 from dro_swarm.problem.arrays import Array
 from dro_swarm.scenario.text import read_text
 
-_NUMERIC = re.compile(r"[-+]?(?:[0-9]+[.,]?[0-9]*|[.,][0-9]+)(?:[eE][-+]?[0-9]+)?|[-+]?(?:nan|inf)", re.IGNORECASE)
+_NUMERIC = re.compile(r"[-+]?(?:(?:[0-9]+(?:[.,][0-9]*)?|[.,][0-9]+)(?:e[-+]?[0-9]+)?|nan|inf)", re.IGNORECASE)
 _GROUPED = re.compile(r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}")
-_SPLIT_DECIMAL = re.compile(r"[-+]?[0-9]+(,[0-9]+)?")
+_SPLIT_DECIMAL = re.compile(r"[-+]?[0-9]+(,[0-9]+(e[-+]?[0-9]+)?)?", re.IGNORECASE)
+_ONLY_NUMBERS = re.compile(r'[-+0-9.,eE;|"\s]+')
+_SHEET_ERROR = r"#(?:N/A|[A-Z/0]+[!?]|#+[,;\t|])"
+_COMMENT = re.compile(rf"\s*(?:(?!{_SHEET_ERROR})#|```)")
+# What stands where a number should, as against a heading.
+_SPOILT = re.compile(rf"^{_SHEET_ERROR}|^(?:n/a|NA|null|none|-+|\?+)$|(?:^\W?|\s)[-+]?[0-9]+[.,][0-9]+(?:\W?$|\s?\S+$)")
+_TYPOGRAPHY = {0x2212: "-", 0x2013: "-", 0xFEFF: None} | {wide: wide - 0xFEE0 for wide in range(0xFF0B, 0xFF1C)}
 
+Line = tuple[int, str]
 Row = tuple[int, list[str]]
 
 
-def read_table(path: Path, decimal: str | None = None) -> Array:
-    """Always a matrix. Rows of text above the numbers are titles and headers. `decimal` settles a doubtful mark."""
-    text = read_text(path, limits.TABLE_BYTES, any_code_page=True).replace("\u2212", "-")
-    lines = [(number, line) for number, line in enumerate(text.split("\n"), 1) if not line.lstrip().startswith("#")]
-    lines = [(number, line) for number, line in lines if line.strip(' \t,;|"')]
-    if not lines:
-        raise ScenarioError(f"{path}: the file is empty")
-    delimiter = _delimiter(lines[-1][1], decimal)
+class Layout(NamedTuple):
+    """What the user has said of a file. Whatever is unsaid is detected, or refused where it is in doubt."""
+
+    decimal: str | None = None
+    columns: tuple[str, ...] = ()  # headings, or indices from 0
+    header_rows: int | None = None
+
+
+def read_table(path: Path, layout: Layout | None = None, most_numbers: int = limits.ELEMENTS) -> Array:
+    """Always a matrix. Rows of text above the numbers are titles and headers."""
+    decimal, columns, header_rows = layout or Layout()
+    lines = _lines(path, most_numbers)
+    typical = next((line for _, line in reversed(lines) if _ONLY_NUMBERS.fullmatch(line)), lines[-1][1])
+    delimiter = _delimiter(typical, decimal)
+    _check_size(path, sum(line.count(delimiter) + 1 for _, line in lines), most_numbers)
     try:
-        rows = list(_rows(lines, delimiter))
+        rows = [(number, _cells(line, delimiter)) for number, line in lines]
     except csv.Error as error:
         raise ScenarioError(f"{path}: this is not a CSV file: {error}") from None
-    first = next((at for at, (_, cells) in enumerate(rows) if _is_data(cells)), None)
-    if first is None:
+    first = _first_data_row(path, rows) if header_rows is None else header_rows
+    if first >= len(rows):
         raise ScenarioError(f"{path}: the file has no row of numbers; its last is {quote(lines[-1][1])}")
-    header, rows = rows[first - 1][1] if first else [], _without_empty_columns(rows[first:])
+    header, rows = rows[first - 1][1] if first else [], rows[first:]
     if delimiter == "," and decimal is None and sum(map(bool, header)) != 2:
-        _refuse_split_decimals(path, [(number, line.strip()) for number, line in lines[first:]])
-    return _numbers(path, rows, decimal or _decimal_mark(path, rows, delimiter))
+        _refuse_split_decimals(path, lines[first:])
+    chosen = [_column(path, header, rows[0], name) for name in columns] or _filled_columns(header, rows)
+    width = len(rows[0][1])
+    for number, cells in rows:
+        if len(cells) <= max(chosen) or any(cells[width:]):
+            raise ScenarioError(f"{path}, line {number}: {len(cells)} cell(s), but line {rows[0][0]} has {width}")
+    return _numbers(path, rows, chosen, decimal or _decimal_mark(path, rows, chosen, delimiter))
+
+
+def _lines(path: Path, most_numbers: int) -> list[Line]:
+    text = read_text(path, limits.TABLE_BYTES, any_code_page=True)
+    separators = sum(map(text.count, ";\t|")) or text.count(",")
+    _check_size(path, max(text.count("\n"), separators), most_numbers)
+    numbered = enumerate((text if text.isascii() else text.translate(_TYPOGRAPHY)).split("\n"), 1)
+    lines = [(at, line.strip(" ")) for at, line in numbered if line.strip(' \t,;|"') and not _COMMENT.match(line)]
+    if not lines:
+        raise ScenarioError(f"{path}: the file is empty")
+    return lines
+
+
+def _check_size(path: Path, cells: int, most_numbers: int) -> None:
+    if cells > most_numbers:
+        raise ScenarioError(f"{path}: this takes the scenario's tables over the limit of {limits.ELEMENTS:,} cells")
 
 
 def _delimiter(line: str, decimal: str | None) -> str:
-    bare = re.sub(r'"[^"]*"', "0", line).strip()
+    bare = re.sub(r'"[^"]*"', "0", line).strip(" ")
     found = next((mark for mark in ";\t|" if mark in bare), None)
     return found or ("," if "," in bare and decimal != "," else " " if " " in bare else ";" if decimal == "," else ",")
 
 
-def _rows(lines: list[tuple[int, str]], delimiter: str) -> Iterator[Row]:
-    for number, line in lines:
-        cells = next(csv.reader([line.strip(" ")], delimiter=delimiter, skipinitialspace=True))
-        yield number, [cell.strip() for cell in cells]
+def _cells(line: str, delimiter: str) -> list[str]:
+    return [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))]
 
 
-def _is_data(cells: list[str]) -> bool:
+def _first_data_row(path: Path, rows: list[Row]) -> int:
     """A row with any number in it is data, so that a slip in the first row is reported and not skipped."""
-    return any(_NUMERIC.fullmatch(cell) for cell in cells)
+    first = next((at for at, (_, cells) in enumerate(rows) if any(map(_NUMERIC.fullmatch, cells))), len(rows))
+    if first == len(rows):
+        return first
+    number, cells = rows[first]
+    counted = [cell for cell in cells if cell]
+    if len(counted) > 1 and counted == list(map(str, range(len(counted)))) and not first and len(rows) > 1:
+        below = (cell for _, others in rows[1:] for cell in others[-len(counted) :])
+        if not any(cell.lstrip("-").isdigit() for cell in below):
+            raise ScenarioError(
+                f"{path}, line {number}: this row may be numbers, or the headings that pandas writes; "
+                "add header_rows: 0 or header_rows: 1 beside file"
+            )
+    while first and len(above := rows[first - 1][1]) == len(cells) and all(map(_SPOILT.search, filter(None, above))):
+        first -= 1
+    return first
 
 
-def _without_empty_columns(rows: list[Row]) -> list[Row]:
-    used = sorted({at for _, cells in rows for at, cell in enumerate(cells) if cell})
-    return [(number, cells[used[0] : used[-1] + 1]) for number, cells in rows]
+def _column(path: Path, header: list[str], first: Row, name: str) -> int:
+    if header.count(name) > 1:
+        raise ScenarioError(f"{path}: two columns are headed {quote(name)}")
+    choices = {str(at): at for at in range(len(first[1]))} | {heading: at for at, heading in enumerate(header)}
+    if name not in choices:
+        hint = did_you_mean(name, filter(None, header)) or f"; give an index from 0 to {len(first[1]) - 1}"
+        raise ScenarioError(f"{path}: there is no column {quote(name)}{hint}")
+    return choices[name]
 
 
-def _refuse_split_decimals(path: Path, lines: list[tuple[int, str]]) -> None:
+def _filled_columns(header: list[str], rows: list[Row]) -> list[int]:
+    """All but empty margins, and the row numbers that pandas and R write under an empty heading."""
+    used = {at for _, cells in rows for at, cell in enumerate(cells) if cell}
+    width = len(rows[0][1])
+    if len(header) == width and sum(map(bool, header)) > 1:
+        used |= {at for at, heading in enumerate(header) if heading}
+    if len(header) == width > 1 and not header[0] and all(header[1:]) and (start := rows[0][1][0]) in ("0", "1"):
+        used -= {0} if all(cells[0] == str(at) for at, (_, cells) in enumerate(rows, int(start))) else set()
+    return list(range(min(used, default=0), min(max(used, default=0) + 1, width)))
+
+
+def _refuse_split_decimals(path: Path, lines: list[Line]) -> None:
     if all(_SPLIT_DECIMAL.fullmatch(line) for _, line in lines):
         for number, line in lines:
             if "," in line:
@@ -73,12 +136,12 @@ def _refuse_split_decimals(path: Path, lines: list[tuple[int, str]]) -> None:
                 )
 
 
-def _decimal_mark(path: Path, rows: list[Row], delimiter: str) -> str:
-    marked = {mark: [(number, cell) for number, cells in rows for cell in cells if mark in cell] for mark in ".,"}
-    mark = "," if len(marked[","]) > len(marked["."]) else "."
-    usual = "," if delimiter == ";" else "."
-    if marked[mark] and mark != usual and all(_GROUPED.fullmatch(cell) for _, cell in marked[mark]):
-        number, cell = marked[mark][0]
+def _decimal_mark(path: Path, rows: list[Row], chosen: list[int], delimiter: str) -> str:
+    counts = {mark: sum(mark in cells[at] for _, cells in rows for at in chosen) for mark in ".,"}
+    mark = "," if counts[","] > counts["."] else "."
+    marked = [(number, cells[at]) for number, cells in rows for at in chosen if mark in cells[at]]
+    if marked and mark != ("," if delimiter == ";" else ".") and all(_GROUPED.fullmatch(cell) for _, cell in marked):
+        number, cell = marked[0]
         raise ScenarioError(
             f"{path}, line {number}: the mark in {quote(cell)} may group thousands; "
             f"if it is a decimal mark, add decimal: '{mark}' beside file"
@@ -86,20 +149,19 @@ def _decimal_mark(path: Path, rows: list[Row], delimiter: str) -> str:
     return mark
 
 
-def _numbers(path: Path, rows: list[Row], decimal: str) -> Array:
-    width = len(rows[0][1])
-    if width * len(rows) > limits.ELEMENTS:
-        raise ScenarioError(f"{path}: the table is over the limit of {limits.ELEMENTS:,} numbers")
-    table = np.empty((len(rows), width))
+def _numbers(path: Path, rows: list[Row], chosen: list[int], decimal: str) -> Array:
+    table = np.empty((len(rows), len(chosen)))
     other = "," if decimal == "." else "."
     for at, (number, cells) in enumerate(rows):
-        if len(cells) != width:
-            raise ScenarioError(f"{path}, line {number}: {len(cells)} cell(s), but line {rows[0][0]} has {width}")
-        for column, cell in enumerate(cells):
+        for place, column in enumerate(chosen):
+            cell = cells[column]
             value = float(cell.replace(",", ".")) if _NUMERIC.fullmatch(cell) and other not in cell else math.nan
             if not math.isfinite(value):
                 cause = f"{quote(cell)} is not a finite number" if cell else "the cell is empty"
-                mark = f" with '{decimal}' as the decimal mark" if other in cell else ""
-                raise ScenarioError(f"{path}, line {number}, column {column + 1}: {cause}{mark}")
-            table[at, column] = value
+                if other in cell:
+                    cause += f" with '{decimal}' as the decimal mark"
+                elif not at and cell and not _NUMERIC.fullmatch(cell):
+                    cause += "; columns or header_rows beside file can leave out what is not data"
+                raise ScenarioError(f"{path}, line {number}, column {column + 1}: {cause}")
+            table[at, place] = value
     return table

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from dro_swarm.local.worst_case import Auditor
-from dro_swarm.report.scenario_copy import as_yaml
 from dro_swarm.report.views.links import links_view
 from dro_swarm.report.views.plane import plane_view, windows
 from dro_swarm.report.views.profiles import profile_view
 from dro_swarm.result import Result
 from dro_swarm.scenario.scenario import Scenario
+from dro_swarm.scenario.writing import as_yaml
 from dro_swarm.study.curves import auditors_of, curves_of, is_lone
 from dro_swarm.study.trace import Arrays
 
@@ -63,10 +63,7 @@ def _facts(scenario: Scenario, result: Result, trace: Arrays) -> dict[str, Any]:
     return {
         "description": scenario.description,
         "seed": scenario.seed,
-        "options": {
-            name: value if isinstance(value, str) else as_yaml(list(value) if isinstance(value, tuple) else value)
-            for name, value in values.items()
-        },
+        "options": {name: value if isinstance(value, str) else as_yaml(value) for name, value in values.items()},
         "two_way": network.schedule.two_way,
         "period": network.schedule.period,
         "loss": network.loss,
