@@ -1,6 +1,8 @@
 """How information spreads over a schedule."""
 
+from bisect import bisect_left
 from collections.abc import Callable, Iterator
+from functools import partial
 from itertools import count
 from typing import TypeAlias
 
@@ -48,12 +50,22 @@ def _window(schedule: Periodic, start: int, length: int) -> Links:
     return Links(edge for slot in range(start, start + length) for edge in schedule.links(slot).edges)
 
 
+def _connects(schedule: Periodic, start: int, length: int) -> bool:
+    return missing_path(schedule.size, _window(schedule, start, length)) is None
+
+
+def _worst_starts(schedule: Periodic) -> list[int]:
+    """The slots that follow one with links. To start a slot earlier, in an empty one, is never better."""
+    return [start for start in range(schedule.period) if schedule.links(start - 1).edges] or [0]
+
+
 def window_length(schedule: Periodic) -> int:
     """The least S such that the links of any S slots in a row are strongly connected."""
     length = 1
-    for start in range(schedule.period):
-        while missing_path(schedule.size, _window(schedule, start, length)):
-            length += 1
+    for start in _worst_starts(schedule):
+        if not _connects(schedule, start, length):
+            lengths = range(length + 1, schedule.period)
+            length += 1 + bisect_left(lengths, True, key=partial(_connects, schedule, start))
     return length
 
 
@@ -63,9 +75,9 @@ def diameter(schedule: Periodic, length: int) -> int:
     def of(links: Links) -> int:
         return sum(1 for _ in flood(schedule.size, lambda _: links, 0))
 
-    starts = range(1 if length == schedule.period else schedule.period)
+    starts = [0] if length == schedule.period else _worst_starts(schedule)
     return max(of(_window(schedule, start, length)) for start in starts)
 
 
 def longest_flood(schedule: Periodic) -> int:
-    return max(sum(1 for _ in flood(schedule.size, schedule.links, start)) for start in range(schedule.period))
+    return max(sum(1 for _ in flood(schedule.size, schedule.links, start)) for start in _worst_starts(schedule))
