@@ -62,7 +62,7 @@ def solve_linear(program: Program) -> Answer:
         _, exists, ray = solver.getDualRay()
         if exists:
             return Answer("infeasible", np.zeros(columns), -np.array(ray))
-    return Answer("failed", np.zeros(columns), np.zeros(rows))
+    return solve_quadratic(program, np.zeros((0, 0)))  # HiGHS stalled, or has no proof to show
 
 
 def solve_quadratic(program: Program, hessian: Array) -> Answer:

@@ -12,6 +12,7 @@ from dro_swarm.methods.bundle.conflict import Breaches, clashing, narrowed
 from dro_swarm.methods.bundle.model import Model, Step
 from dro_swarm.methods.bundle.planes import Planes
 from dro_swarm.methods.bundle.reports import Findings, Kind, Safety
+from dro_swarm.methods.bundle.stride import Stride
 from dro_swarm.problem.arrays import Array, Mask
 from dro_swarm.problem.problem import Equalities
 from dro_swarm.problem.space import Space
@@ -19,6 +20,8 @@ from dro_swarm.protocol.messages import Status
 
 _WIDEST_MARGIN = 1e-5  # of a row's change across the box
 _NARROWEST_MARGIN = 1e-15
+_DAMPING = 0.1  # of the gap, charged for a step across the box: where the model is flat, the point stays near
+_OVERSHOOT = 3.0  # times the gap
 _PATIENCE = 40  # exchanges without progress
 _NO_INTERIOR = (
     "The best point lies on the constraints' boundary and none was found strictly inside, so it cannot be proved "
@@ -57,8 +60,9 @@ class Master:
         self._lower = -math.inf
         self._allowed = tolerance  # the gap at which to stop
         self._margin, self._margins = _WIDEST_MARGIN, np.zeros(1)
-        self._zoom = 1.0
+        self._zoom, self._stride = 1.0, Stride()
         self._weights: Array | None = None
+        self._prices = np.zeros(1)
         self._inquiry: tuple[int, int | None] | None = None  # how many suspects there are, and which is in doubt
         self._progress = (math.inf, 0)  # the last gap that counted as progress, and its exchange
         self._borderline = 0
@@ -145,6 +149,8 @@ class Master:
         if self._found_clash(lowest) or self._closes_gap(lowest):
             return
         hessian = self._hessian(findings)
+        at_stake = min(self._gap(model, self._prices), model.steepness[0])
+        hessian = hessian + np.diag(_DAMPING * at_stake / self._widths**2)
         step = self._newton(model, hessian)
         if step.status != "solved":
             self._zoom = 1.0
@@ -157,13 +163,30 @@ class Master:
         if self._borderline >= 3:
             self.ending = "limit", _NO_INTERIOR
             return
-        gap = max(abs(cost - self._lower), float(model.values[1:].clip(0) @ step.prices[1:].clip(0)))
-        if gap < 0.7 * self._progress[0]:
+        if (gap := self._gap(model, step.prices)) < 0.7 * self._progress[0]:
             self._progress = gap, len(self._history)
         if step.status != "solved":
             step = lowest
-        self._weights = step.weights
-        self._move(step.x)
+        self._weights, self._prices = step.weights, step.prices
+        self._take(step, hessian)
+
+    def _take(self, step: Step, hessian: Array) -> None:
+        change, best = step.x - self.x, self.best
+        foreseen = float(step.weights @ self._planes.heights_at(step.x) + change @ hessian @ change / 2)
+        if best and foreseen - best.ceiling > _OVERSHOOT * (best.ceiling - self._lower):
+            # Even the model's least cost is far above a known one: the curvature here says nothing of the way back.
+            self._stride = Stride()
+            self._move((self.x + best.x) / 2)
+            self._zoom /= 30  # so that the steep planes left behind do not set the model's scale
+            return
+        self._stride = self._stride.after(change / self._widths)
+        self._move(self._space.clip(step.x + (self._stride.factor - 1) * change))
+        self._zoom /= self._stride.factor
+
+    def _gap(self, model: Model, prices: Array) -> float:
+        """How far the point is from optimal, in units of cost, with each broken row at its price."""
+        breach = model.values[1 : len(prices)].clip(0) @ prices[1:].clip(0)
+        return abs(float(model.values[0]) - self._lower) + float(breach)
 
     def _closes_gap(self, step: Step) -> bool:
         if step.status == "solved":
@@ -207,9 +230,9 @@ class Master:
                 margin, edge = margin / 1000 if margin > 1000 * _NARROWEST_MARGIN else 0.0, edge / 1000
         return step
 
-    def _move(self, x: Array) -> None:
+    def _move(self, x: Array, chosen: Mask | bool = True) -> None:
         planes = self._planes
-        equal = planes.row_kind[planes.row] == Kind.EQUALITY
+        equal = ((planes.row_kind == Kind.EQUALITY) & chosen)[planes.row]
         if equal.any():
             matrix = planes.slope[equal]
             x = Equalities(matrix, (matrix * planes.anchor[equal]).sum(axis=1) - planes.height[equal]).restore(
@@ -254,5 +277,5 @@ class Master:
         for margin in (3e-2, 1e-3, 1e-5, 1e-8, 0.0):
             step = model.newton(np.diag(1 / self._widths**2), margin * sizes)
             if step.status == "solved":
-                self._move(step.x)
+                self._move(step.x, chosen)
                 return

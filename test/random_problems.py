@@ -1,0 +1,181 @@
+"""Random robust problems, each written twice: as a scenario, and as its exact robust counterpart for cvxpy."""
+
+import warnings
+from dataclasses import dataclass, field
+
+import cvxpy as cp
+import numpy as np
+
+
+@dataclass
+class Term:
+    """`text` may use Z for the unscaled decision, and D for the term's own uncertainty."""
+
+    text: str
+    worst_case: cp.Expression
+    uncertain: object = None
+
+
+def _numbers(random, *shape):
+    return np.round(random.normal(size=shape), 3)
+
+
+def _cost_terms(random, z):
+    n = z.size
+    q, c, radius = 2 * _numbers(random, n), _numbers(random, n), round(random.uniform(0.05, 0.6), 3)
+    rows, points = _numbers(random, 3, n), _numbers(random, 4, n)
+    Q, C, A = q.tolist(), c.tolist(), rows.tolist()
+    ball, box = {"size": n, "radius": radius}, {"size": n, "lower": -radius, "upper": radius}
+    return {
+        "square": lambda: Term(f"sumsq(Z - {Q})", cp.sum_squares(z - q)),
+        "linear": lambda: Term(f"dot({C}, Z)", c @ z),
+        "least squares": lambda: Term(f"sumsq({A} @ Z - 1)", cp.sum_squares(rows @ z - 1)),
+        "quartic": lambda: Term(f"sum((Z - {Q})^4)/10", cp.sum(cp.power(z - q, 4)) / 10),
+        "exp": lambda: Term(f"exp(dot({C}, Z)/2)", cp.exp(c @ z / 2)),
+        "soft max": lambda: Term(f"log(sum(exp({A} @ Z)))", cp.log_sum_exp(rows @ z)),
+        "log": lambda: Term("-log(Z[0] + 2)", -cp.log(z[0] + 2)),
+        "inverse": lambda: Term("1/(Z[0] + 5.5)", cp.inv_pos(z[0] + 5.5)),
+        "1-norm": lambda: Term(f"norm(Z - {Q}, 1)", cp.norm1(z - q)),
+        "2-norm": lambda: Term(f"norm(Z - {Q})", cp.norm(z - q)),
+        "inf-norm": lambda: Term(f"norm(Z - {Q}, inf)", cp.norm_inf(z - q)),
+        "max": lambda: Term(f"max({A} @ Z)", cp.max(rows @ z)),
+        "hinge": lambda: Term(f"max(0, 1 - dot({C}, Z))^2", cp.square(cp.pos(1 - c @ z))),
+        "uncertain target": lambda: Term(f"sumsq(Z - {Q} - D)", cp.square(cp.norm(z - q) + radius), ball),
+        "uncertain price": lambda: Term(f"dot({C} + D, Z)", c @ z + radius * cp.norm1(z), box),
+        "farthest point": lambda: Term(
+            "norm(Z - D)", cp.max(cp.hstack([cp.norm(z - each) for each in points])), {"points": points.tolist()}
+        ),
+    }
+
+
+def _constraint_terms(random, z):
+    n = z.size
+    q, c, radius = 2 * _numbers(random, n), _numbers(random, n), round(random.uniform(0.05, 0.6), 3)
+    points = c + _numbers(random, 5, n) / 4
+    Q, C = q.tolist(), c.tolist()
+    ball, box = {"size": n, "radius": radius}, {"size": n, "lower": -radius, "upper": radius}
+    return {
+        "plane": lambda: Term(f"dot({C}, Z)", c @ z),
+        "box plane": lambda: Term(f"dot({C} + D, Z)", c @ z + radius * cp.norm1(z), box),
+        "ball plane": lambda: Term(f"dot({C} + D, Z)", c @ z + radius * cp.norm(z), ball),
+        "listed planes": lambda: Term("dot(D, Z)", cp.max(points @ z), {"points": points.tolist()}),
+        "range": lambda: Term(f"norm(Z - {Q} - D)", cp.norm(z - q) + radius, ball),
+        "squared range": lambda: Term(f"sumsq(Z - {Q} - D)", cp.sum_squares(cp.abs(z - q) + radius), box),
+        "diamond": lambda: Term(f"norm(Z - {Q}, 1)", cp.norm1(z - q)),
+        "exp": lambda: Term(f"sum(exp(Z - {Q}))", cp.sum(cp.exp(z - q))),
+        "parabola": lambda: Term(f"2*D*Z[0] - D^2 + dot({C}, Z)", cp.square(z[0]) + c @ z, [-6, 6]),
+        "any bearing": lambda: Term(
+            f"cos(D)*(Z[0] - {Q[0]}) + sin(D)*(Z[-1] - {Q[-1]})",
+            cp.norm(cp.hstack([z[0] - q[0], z[-1] - q[-1]])),
+            [0, 7],
+        ),
+    }
+
+
+@dataclass
+class Share:
+    """One agent's part of the counterpart. Each of `limits` must not be positive, and each of `zeros` is zero."""
+
+    cost: cp.Expression
+    limits: list = field(default_factory=list)
+    zeros: list = field(default_factory=list)
+    coupled: cp.Expression | None = None
+
+
+class RandomProblem:
+    """The scenario's decision is `length` times z, and its cost and constraints have scales of their own."""
+
+    def __init__(self, seed, agents=None, size=None, scaled=True, may_clash=True, coupled=True, kinds=None, box=5):
+        random = self._random = np.random.default_rng([seed, 1])
+        size = size or int(random.integers(1, 7))
+        count = agents or int(random.integers(2, 7))
+        scales = 10.0 ** (random.choice([-3, 0, 0, 3, 6], 3) * scaled)
+        self.length, self.cost_scale, self._limit_scale = scales.tolist()
+        self.z, self._kinds, self._box, self.used = cp.Variable(size), kinds, box, []
+        self._inside = random.uniform(-1.5, 1.5, size).round(3)
+        self._clash = may_clash and random.random() < 0.2
+        self._coupled = coupled and random.random() < 0.3
+        self._equalities_left = min(size - 1, int(random.random() < 0.3) * 2)
+        self.shares, entries = zip(*[self._agent() for _ in range(count)], strict=True)
+        bound = box * self.length
+        self.keys = {"variables": {"x": {"size": size, "lower": -bound, "upper": bound}}, "agents": list(entries)}
+
+    def _pick(self, terms, entry):
+        name = str(self._random.choice([name for name in terms if not self._kinds or name in self._kinds]))
+        term, own = terms[name](), f"d{len(entry['uncertain'])}"
+        self.used.append(name)
+        if term.uncertain:
+            entry["uncertain"][own] = term.uncertain
+        return self._in_x(term.text.replace("D", own)), term.worst_case
+
+    def _in_x(self, text):
+        return text.replace("Z", "x" if self.length == 1 else f"(x/{self.length!r})")
+
+    def _level(self, expression, slack):
+        """A right-hand side that the inside point meets, unless the problem is to clash."""
+        self.z.value = self._inside + self._clash * self._random.normal(size=self.z.size) * 2
+        return round(float(expression.value) + self._random.uniform(0.01, slack), 3)
+
+    def _agent(self):
+        random, entry = self._random, {"uncertain": {}, "constraints": []}
+        costs = [self._pick(_cost_terms(random, self.z), entry) for _ in range(random.integers(1, 3))]
+        entry["cost"] = f"{self.cost_scale!r}*({' + '.join(text for text, _ in costs)})"
+        share = Share(sum(worst for _, worst in costs))
+        for _ in range(random.integers(0, 3)):
+            text, worst = self._pick(_constraint_terms(random, self.z), entry)
+            level = self._level(worst, 1.5)
+            entry["constraints"].append(f"{self._limit_scale!r}*({text}) <= {self._limit_scale!r}*{level}")
+            share.limits.append(worst - level)
+        if self._equalities_left and random.random() < 0.5:
+            self._equalities_left -= 1
+            normal = _numbers(random, self.z.size)
+            level = round(float(normal @ self._inside), 6)
+            entry["constraints"].append(self._in_x(f"dot({normal.tolist()}, Z) == {level}"))
+            share.zeros.append(normal @ self.z - level)
+        if self._coupled:
+            text, worst = self._pick(_constraint_terms(random, self.z), entry)
+            level = self._level(worst, 0.3)
+            entry["coupled"] = {"budget": f"{self._limit_scale!r}*({text} - {level})"}
+            share.coupled = worst - level
+        return share, entry
+
+    def _parts(self, members, coupled=True):
+        shares = self.shares if members is None else [self.shares[index] for index in members]
+        limits = [limit for share in shares for limit in share.limits]
+        limits += [sum(share.coupled for share in shares)] if self._coupled and coupled else []
+        return sum(share.cost for share in shares), limits, [zero for share in shares for zero in share.zeros]
+
+    def _solved(self, objective, constraints):
+        program = cp.Problem(cp.Minimize(objective), [*constraints, cp.abs(self.z) <= self._box])
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # the tolerances below are often met only nearly
+            for tolerance in (1e-10, 1e-9, 1e-8, 1e-7):
+                try:
+                    program.solve("CLARABEL", tol_gap_abs=tolerance, tol_gap_rel=tolerance, tol_feas=tolerance)
+                except cp.SolverError:
+                    continue
+                if program.status in ("optimal", "infeasible"):
+                    break
+        return program.value
+
+    def optimum(self, members=None):
+        """The least cost for these agents alone; infinite if they clash."""
+        cost, limits, zeros = self._parts(members)
+        return self.cost_scale * self._solved(cost, [*(each <= 0 for each in limits), *(each == 0 for each in zeros)])
+
+    def clash(self, members, whole_swarm=None):
+        """Whether these agents' constraints clash. The coupled one counts only if they are all of the swarm."""
+        cost, limits, zeros = self._parts(members, len(members) == len(whole_swarm or self.shares))
+        excess = cp.Variable()
+        constraints = [*(each <= excess for each in [*limits, -1]), *(each == 0 for each in zeros), *cost.domain]
+        return self._solved(excess, constraints) > 0
+
+    def cost(self, x, members=None):
+        self.z.value = np.asarray(x) / self.length
+        return self.cost_scale * float(self._parts(members)[0].value)
+
+    def violation(self, x, members=None, coupled=True):
+        """Unscaled. Equalities count beyond their stated tolerance."""
+        self.z.value = np.asarray(x) / self.length
+        _, limits, zeros = self._parts(members, coupled)
+        return max([*(float(each.value) for each in limits), *(abs(each.value) - 1e-8 for each in zeros), -1])
