@@ -1,8 +1,10 @@
 """Takes a plain Python function as a cost or a constraint. Its arguments are named as the scenario names things."""
 
 import inspect
+import threading
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 import casadi as ca
@@ -14,6 +16,8 @@ from dro_swarm.problem.arrays import Array, Indices
 from dro_swarm.problem.function import BlackBox, Domain, Formula, Function
 from dro_swarm.problem.uncertainty import sample
 
+_TRACING = threading.RLock()
+
 
 def from_python(call: Callable[..., Any], domain: Domain, names: Mapping[str, Value]) -> list[Function]:
     """Formulas if calling it with symbols works and agrees with calling it with numbers; else black boxes."""
@@ -23,7 +27,10 @@ def from_python(call: Callable[..., Any], domain: Domain, names: Mapping[str, Va
 
     def numeric(point: Array) -> Array:
         given = {name: _plain(point[places[name]] if name in places else v.flat, v) for name, v in arguments.items()}
-        return np.ravel(np.asarray(call(**given), dtype=float))
+        answer = np.asarray(call(**given))
+        if answer.dtype == bool:
+            raise ScenarioError(f"the function {text} returns True or False; for a <= b, return a - b")
+        return np.ravel(answer.astype(float))
 
     random, space = np.random.default_rng(0), domain.space
     probes = sample(domain.blocks, domain.at(space.centre), random, 8)
@@ -46,8 +53,15 @@ def from_python(call: Callable[..., Any], domain: Domain, names: Mapping[str, Va
 
 def _arguments(call: Callable[..., Any], names: Mapping[str, Value], text: str) -> dict[str, Value]:
     arguments = {}
-    for name, parameter in inspect.signature(call).parameters.items():
-        if parameter.default is not parameter.empty:  # such as q=q, which binds a loop's variable
+    try:
+        parameters = inspect.signature(call).parameters
+    except (ValueError, TypeError):
+        raise ScenarioError(f"the function {text} has no named arguments; wrap it in a lambda") from None
+    for name, parameter in parameters.items():
+        if parameter.kind in (parameter.VAR_POSITIONAL, parameter.VAR_KEYWORD):
+            continue
+        # A default such as q=q binds a loop's variable, but none may stand in for an unknown.
+        if parameter.default is not parameter.empty and (name not in names or names[name].known):
             continue
         if name not in names:
             raise ScenarioError(f"the function {text} takes '{name}', which is unknown{did_you_mean(name, names)}")
@@ -71,6 +85,8 @@ def _probe(numeric: Callable[[Array], Array], probes: Array, text: str) -> list[
         try:
             with np.errstate(all="ignore"):
                 answer = numeric(point)
+        except ScenarioError:
+            raise
         except Exception as error:  # the user's code
             cause = f"{type(error).__name__}: {error}"
             continue
@@ -93,7 +109,8 @@ def _traced(call: Callable[..., Any], arguments: Mapping[str, Value], domain: Do
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            result = call(**given)
+            with _noting_escapes() as escapes:
+                result = call(**given)
             items = list(result.flat) if isinstance(result, np.ndarray) else result
             column = ca.vertcat(*map(ca.SX, items)) if isinstance(items, list | tuple) else ca.vec(ca.SX(items))
     except Exception:  # it branches on its arguments, or calls what takes only numbers
@@ -101,6 +118,32 @@ def _traced(call: Callable[..., Any], arguments: Mapping[str, Value], domain: Do
     formulas = [Formula(domain, element, text) for element in ca.vertsplit(column)]
     graph = domain.graph
     nodes = graph.below(formula.node for formula in formulas)
-    # The math module reads a symbol as NaN, and a maximum can hide that.
     spoilt = any(graph.operations[node] == "parameter" or np.isnan(graph.constants.get(node, 0.0)) for node in nodes)
-    return [] if spoilt else formulas
+    return [] if spoilt or escapes else formulas
+
+
+@contextmanager
+def _noting_escapes() -> Iterator[list[str]]:
+    """Notes when a symbol is taken for a number or a key, after which the trace may miss part of the function.
+
+    The math module reads a symbol as NaN, which `max` or an `if` then hides, and CasADi has no switch to forbid that.
+    """
+    escapes: list[str] = []
+
+    def noting(name: str, original: Callable[[Any], Any]) -> Callable[[Any], Any]:
+        def method(symbol: Any) -> Any:
+            if not symbol.is_constant():
+                escapes.append(name)
+            return original(symbol)
+
+        return method
+
+    with _TRACING:
+        originals = {name: getattr(ca.SX, name) for name in ("__float__", "__hash__")}
+        try:
+            for name, original in originals.items():
+                setattr(ca.SX, name, noting(name, original))
+            yield escapes
+        finally:
+            for name, original in originals.items():
+                setattr(ca.SX, name, original)
