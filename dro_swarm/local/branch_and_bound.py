@@ -58,7 +58,7 @@ class BranchAndBound(Search):
         return float(max([proved, best, *(inherited for _, _, inherited in pending)])), found
 
     def _best_centre(self, point: Array, middles: Array, centre: Range, best: float) -> Peak | None:
-        values = np.where(np.isnan(centre[0]), np.inf, centre[0])
+        values = np.where(np.isnan(centre[0]) | np.isnan(centre[1]), np.inf, centre[0])
         rows = np.argsort(-values)[:1]
         if self._balls:  # a middle may lie outside the set
             points = np.tile(point, (middles.shape[1], 1))

@@ -32,7 +32,7 @@ class Enumeration(Maximiser):
     def __init__(self, function: Function, listed: Sequence[Points | Interval], rest: Maximiser) -> None:
         super().__init__(function, [*listed, *rest.blocks])
         self.name = "enumeration" if isinstance(listed[0], Points) else "vertices"
-        self.exact, self._rest = rest.exact, rest
+        self.exact, self._rest, self._by_convexity = rest.exact, rest, isinstance(listed[0], Interval)
         choices = [b.points if isinstance(b, Points) else np.array([b.lower, b.upper]) for b in listed]
         picks = np.indices([len(choice) for choice in choices]).reshape(len(choices), -1)
         self._at = np.concatenate([block.at for block in listed])
@@ -53,7 +53,7 @@ class Enumeration(Maximiser):
         return highest(Peak(float(values[row]), points[row].copy()) for row in top)
 
     def bound(self, point: Array, best: float, tolerance: float) -> tuple[float, list[Peak]]:
-        if self.enclosure is None:
+        if self.enclosure is None or (self._by_convexity and not self.in_box(point)):
             return np.inf, []
         if self._rest.blocks:
             results = [self._rest.bound(member, best, tolerance) for member in self._points(point)]
@@ -124,7 +124,6 @@ class Quadratic(Maximiser):
         hessian, gradient = ca.hessian(formula.expression, domain.symbols[block.at.tolist()])
         coefficients = ca.vertcat(formula.expression, ca.densify(gradient), ca.vec(ca.densify(hessian)))
         self._coefficients = Compiled(domain.symbols, coefficients)
-        self._enclosure = Enclosure(domain.graph, [domain.graph.add(each) for each in ca.vertsplit(coefficients)])
 
     def _moved(self, point: Array, values: Array) -> Array:
         moved = point.copy()
@@ -140,16 +139,35 @@ class Quadratic(Maximiser):
         return highest(self.peak(self._moved(point, self._block.project(self._centre + step))) for step in steps)
 
     def bound(self, point: Array, best: float, tolerance: float) -> tuple[float, list[Peak]]:
-        size = len(self._centre)
-        low, high = np.array(self._enclosure.at(self._moved(point, self._centre)), dtype=float).T
-        if not (np.isfinite(low).all() and np.isfinite(high).all()):
+        if self.enclosure is None:
             return np.inf, []
         radius = self._radius + 2 * _EPSILON * (self._radius + float(np.abs(self._centre).max()))
-        gain, _ = trust_region(high[1 : 1 + size], high[1 + size :].reshape(size, size), radius)
-        # The eigenvalue routine is backward stable, so its error counts as a little more doubt in the coefficients.
-        doubt = high - low + 16 * (size + 1) * _EPSILON * np.abs(high)
-        margin = doubt[0] + radius * doubt[1 : 1 + size].sum() + radius**2 * doubt[1 + size :].sum()
-        return float(high[0] + gain + margin), []
+        with np.errstate(all="ignore"):
+            height, slope, hessian = self._enclosed_coefficients(self.enclosure, point)
+            # The eigenvalue routine is backward stable, so its error counts as a little more doubt in the coefficients.
+            rounding = 16 * (len(self._centre) + 1) * _EPSILON
+            doubts = [np.sum(high - low + rounding * np.abs(high)) for low, high in (height, slope, hessian)]
+            margin = doubts[0] + radius * (doubts[1] + radius * doubts[2])
+            if not np.isfinite(margin):
+                return np.inf, []
+            return float(height[1] + trust_region(slope[1], hessian[1], radius)[0] + margin), []
+
+    def _enclosed_coefficients(self, enclosure: Enclosure, point: Array) -> tuple[iv.Range, iv.Range, iv.Range]:
+        """The value and the gradient at the centre, and the Hessian.
+
+        CasADi's derivatives will not do, as it rounds their constants. But the gradient is affine, so its differences
+        along the axes are the Hessian exactly.
+        """
+        centre, symbols = self._centre, self._block.at.tolist()
+        reach = self._radius + np.abs(centre)
+        places = np.column_stack([centre, centre[:, None] + np.diag(np.where(reach > 0, reach, 1.0))])
+        ranges = enclosure.ranges(point, point, {at: iv.exact(row) for at, row in zip(symbols, places, strict=True)})
+        ends = np.empty((2, 1 + len(centre), 1 + len(centre)))
+        for row, (low, high) in enumerate([ranges[enclosure.nodes[-1]], *enclosure.gradient(ranges, symbols)]):
+            ends[0, row], ends[1, row] = low, high
+        changes = iv.subtract(tuple(ends[:, 1:, 1:]), tuple(ends[:, 1:, :1]))
+        steps = iv.subtract(iv.exact(places[:, 1:].diagonal()), iv.exact(centre))
+        return tuple(ends[:, 0, 0]), tuple(ends[:, 1:, 0]), iv.divide(changes, steps)
 
 
 def trust_region(slope: Array, hessian: Array, radius: float) -> tuple[float, list[Array]]:
@@ -158,26 +176,27 @@ def trust_region(slope: Array, hessian: Array, radius: float) -> tuple[float, li
     Returns a dual bound, valid however far the iteration got, and the maximiser, with its mirror image if that is a
     peak too.
     """
-    curvatures, axes = np.linalg.eigh(hessian)
-    pulls = axes.T @ slope
+    scale = radius * (float(np.abs(slope).max()) + radius * float(np.abs(hessian).max()))
+    if not 1e-290 < scale < np.inf:
+        return len(slope) * max(scale, 1e-290), [np.zeros(len(slope))]
+    # On the unit ball and with coefficients of at most 1, nothing below overflows, and what underflows is negligible.
+    curvatures, axes = np.linalg.eigh(hessian * radius * radius / scale)
+    pulls = axes.T @ (slope * radius / scale)
     top = float(curvatures[-1])
     gaps = top - curvatures
-    scale = float(np.abs(pulls).max() + radius * np.abs(curvatures).max())
-    if radius * scale < 1e-290:
-        return len(slope) * radius * scale, [np.zeros(len(slope))]
     # `shift` is the multiplier less the top curvature. Newton's method rises from this start to its root.
-    shift = max(-top, float((np.abs(pulls) / radius - gaps).max()), 1e-17 * scale / radius)
+    shift = max(-top, float((np.abs(pulls) - gaps).max()), 1e-17)
     for _ in range(100):
         step = pulls / (shift + gaps)
         length = math.sqrt(step @ step)
-        if length <= radius * (1 + 1e-14):
+        if length <= 1 + 1e-14:
             break
-        shift += (length / radius - 1) / float((step / length) ** 2 @ (1 / (shift + gaps)))
+        shift += (length - 1) / float((step / length) ** 2 @ (1 / (shift + gaps)))
     step = pulls / (shift + gaps)
-    gain = ((shift + top) * radius**2 + float(pulls @ step)) / 2
+    gain = (shift + top + float(pulls @ step)) / 2
     if top >= 0:  # then the maximum is on the surface, also where the slope has no part along the top axis
-        step[-1] = math.copysign(math.sqrt(max(radius**2 - float(step[:-1] @ step[:-1]), step[-1] ** 2)), step[-1])
+        step[-1] = math.copysign(math.sqrt(max(1 - float(step[:-1] @ step[:-1]), step[-1] ** 2)), step[-1])
     steps = [axes @ step]
     if top > 0 and (len(step) == 1 or shift < gaps[-2]):
         steps.append(steps[0] - 2 * step[-1] * axes[:, -1])
-    return gain, steps
+    return gain * scale, [radius * each for each in steps]

@@ -16,9 +16,6 @@ class Curvature(Flag):
         return {Curvature.CONVEX: Curvature.CONCAVE, Curvature.CONCAVE: Curvature.CONVEX}.get(self, self)
 
 
-_ROUNDED_ZERO = 1e-290  # outward rounding moves an exact zero by less than this
-
-
 def is_convex(formula: Formula, mask: int) -> bool:
     """Whether it is convex in the symbols of `mask`, for all values of the others."""
     return Curvature.CONVEX in Curvatures(formula, mask).of[formula.node]
@@ -32,12 +29,28 @@ class Curvatures:
         self._graph, self._mask = domain.graph, mask
         self.ranges = Enclosure(domain.graph, [formula.node]).ranges(domain.lower, domain.upper)
         self.of: dict[int, Curvature] = {}
+        self._signs: dict[int, int] = {}
         for node in self.ranges:
+            self._signs[node] = self._find_sign(node)
             self.of[node] = self._curvature(node)
 
-    def _sign(self, node: int) -> int:
+    def sign(self, node: int) -> int:
+        return self._signs[node]
+
+    def _find_sign(self, node: int) -> int:
+        """1 if never negative, -1 if never positive. Rules help where a range that ends at 0 is rounded past it."""
         low, high = self.ranges[node]
-        return 1 if low >= -_ROUNDED_ZERO else -1 if high <= _ROUNDED_ZERO else 0
+        if low >= 0 or high <= 0:
+            return 1 if low >= 0 else -1
+        operation = self._graph.operations[node]
+        signs = [self._signs[argument] for argument in self._graph.arguments[node]]
+        if operation in ("mul", "div"):
+            return signs[0] * signs[1]
+        if operation in ("sub", "neg"):
+            signs[-1] *= -1
+        if operation in ("add", "sub", "neg", "twice", "inv", "fmax", "fmin"):
+            return signs[0] if signs[0] == signs[-1] else 0
+        return max(signs[0], 0) if operation == "constpow" else 0
 
     def _through(self, direction: int, node: int) -> Curvature:
         """What of an argument's curvature passes a function that rises (1), falls (-1) or does either (0)."""
@@ -59,22 +72,22 @@ class Curvatures:
         if operation == "neg":
             return self.of[first].flipped()
         if operation in ("mul", "div") and not graph.uses[last] & self._mask:
-            return self._through(self._sign(last), first)
+            return self._through(self.sign(last), first)
         if operation == "mul" and not graph.uses[first] & self._mask:
-            return self._through(self._sign(first), last)
+            return self._through(self.sign(first), last)
         if operation == "inv" or (operation == "div" and not graph.uses[first] & self._mask):
-            side, factor = self._sign(last), 1 if operation == "inv" else self._sign(first)
+            side, factor = self.sign(last), 1 if operation == "inv" else self.sign(first)
             shape = (Curvature.CONVEX if side > 0 else Curvature.CONCAVE) & self._through(-1, last)
             return Curvature.UNKNOWN if not side * factor else shape if factor > 0 else shape.flipped()
         if operation in ("sq", "fabs"):
-            return Curvature.CONVEX & self._through(self._sign(first), first)
+            return Curvature.CONVEX & self._through(self.sign(first), first)
         if operation in ("fmax", "exp"):
             return Curvature.CONVEX & self.of[first] & self.of[last]
         if operation == "sqrt" and self._is_sum_of_squares(first):
             return Curvature.CONVEX
         if operation in ("fmin", "log", "sqrt"):
             return Curvature.CONCAVE & self.of[first] & self.of[last]
-        if operation == "constpow" and self._sign(first) > 0:
+        if operation == "constpow" and self.sign(first) > 0:
             exponent = graph.constants[last]
             shape = Curvature.CONCAVE if 0 < exponent < 1 else Curvature.CONVEX
             return shape & self._through(1 if exponent > 0 else -1, first)
@@ -85,7 +98,7 @@ class Curvatures:
         graph = self._graph
         for weight, term in graph.summands(node):
             if not graph.uses[term] & self._mask:
-                if weight * self._sign(term) <= 0:
+                if weight * self.sign(term) <= 0:
                     return False
             elif weight < 0 or graph.operations[term] != "sq" or self.of[graph.arguments[term][0]] != Curvature.AFFINE:
                 return False

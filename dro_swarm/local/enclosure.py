@@ -32,7 +32,7 @@ _VALUES: dict[str, Callable[..., Range]] = {
     "fmax": iv.larger,
     "fmin": iv.smaller,
     "constpow": lambda a, exponent: iv.power(a, float(exponent[0])),
-    "pow": lambda a, b: iv.exp(iv.multiply(b, iv.log(a))),
+    "pow": iv.varying_power,
 }
 
 
@@ -104,7 +104,7 @@ class Enclosure:
         return [found[root] for root in self._roots]
 
     def doubtful(self, ranges: Mapping[int, Range]) -> Any:
-        """Where a root, logarithm or quotient may have been taken outside its domain."""
+        """Where an operation may have been taken outside its domain or across a pole, so that slopes say nothing."""
         graph, doubt = self._graph, np.False_
         for node in self.nodes:
             operation, arguments = graph.operations[node], graph.arguments[node]
@@ -113,6 +113,8 @@ class Enclosure:
                 doubt = doubt | (ranges[arguments[0]][0] < 0)
             elif operation in ("div", "inv"):
                 doubt = doubt | (iv.magnitude(ranges[arguments[-1]])[0] <= 0)
+            elif operation in ("tan", "constpow"):
+                doubt = doubt | np.isinf(ranges[node][1])
         return doubt
 
     def gradient(self, ranges: Mapping[int, Range], symbols: Sequence[int]) -> list[Range]:

@@ -111,6 +111,14 @@ def power(a: Range, exponent: float) -> Range:
     return _not_negative(_rising(lambda base: np.power(base, exponent), bases))
 
 
+def varying_power(a: Range, exponent: Range) -> Range:
+    low, high = exp(multiply(exponent, log(a)))
+    # A negative base has a power, of either sign, wherever the exponent is whole.
+    signed = (a[0] < 0) & (np.floor(exponent[1]) >= exponent[0])
+    most = ceiling(exp(multiply(exponent, log(negate(a)))))
+    return np.where(signed, np.minimum(low, -most), low), np.where(signed, np.maximum(high, most), high)
+
+
 def _may_hold(a: Range, offset: float, period: float) -> Any:
     """Whether offset + k·period may lie in the interval, for a whole k."""
     low, high = widen((a[0] - offset) / period, (a[1] - offset) / period, _LIBRARY, _LIBRARY)

@@ -51,6 +51,11 @@ class Maximiser(ABC):
         value = self.function.value(point)
         return Peak(np.inf if value != value else value, point)
 
+    def in_box(self, point: Array) -> bool:
+        """Whether the decision is in its box, for which alone the signs and curvatures of a formula were shown."""
+        space = self.function.domain.space
+        return bool((space.clip(point[: space.size]) == point[: space.size]).all())
+
     @cached_property
     def enclosure(self) -> Enclosure | None:
         if not isinstance(self.function, Formula):

@@ -9,6 +9,7 @@ from dro_swarm.local.branch_and_bound import BranchAndBound
 from dro_swarm.local.closed_forms import Affine, Certain, Enumeration, Quadratic
 from dro_swarm.local.curvature import is_convex
 from dro_swarm.local.maximiser import Maximiser, Peak, highest
+from dro_swarm.local.regrouping import Regrouping
 from dro_swarm.local.search import Search
 from dro_swarm.problem.arrays import Array
 from dro_swarm.problem.function import Formula, Function, mask_of
@@ -17,7 +18,7 @@ from dro_swarm.problem.uncertainty import Block, Interval, Points
 
 _MOST_VERTEX_SIDES = 14
 _RISING = {"sqrt": iv.sqrt, "exp": iv.exp, "log": iv.log}
-_REGROUPING = 8 * np.finfo(float).eps  # what collecting a sum's factors may have rounded
+_ROUNDING = 8 * np.finfo(float).eps  # of a part's bound, by a last product or sum of constants
 
 Summands = list[tuple[float, int]]
 
@@ -78,7 +79,7 @@ def _taken_apart(formula: Formula, blocks: Sequence[Block]) -> Maximiser | None:
         kinks = sum(graph.operations[each] in ("fabs", "fmax", "fmin") for _, each in groups[0])
         if len(branches) > 1 and kinks <= 4:  # each one multiplies the cases
             rest = rest + graph.total(summand for summand in groups[0] if summand[1] != node)
-            return _Largest(formula, blocks, [maximiser(formula.like(rest + each), blocks) for each in branches])
+            return _Largest(formula, blocks, [maximiser(formula.like(rest + each), blocks) for each in branches], node)
     weight, node = groups[0][0]
     if len(groups[0]) == 1 and weight > 0 and _keeps_order(formula, node):
         inner = maximiser(formula.like(graph.expressions[graph.arguments[node][0]]), blocks)
@@ -103,13 +104,15 @@ def _keeps_order(formula: Formula, node: int) -> bool:
 def _sum_of(bounds: Sequence[float]) -> float:
     if not np.isfinite(bounds).all():
         return np.inf
-    return float(iv.total(iv.widen(np.array(bounds), np.array(bounds), _REGROUPING, 0.0))[1])
+    return float(iv.total(iv.widen(np.array(bounds), np.array(bounds), _ROUNDING, 0.0))[1])
 
 
 class _Composite(Maximiser):
-    def __init__(self, formula: Formula, blocks: Sequence[Block], parts: Sequence[Maximiser]) -> None:
+    def __init__(
+        self, formula: Formula, blocks: Sequence[Block], parts: Sequence[Maximiser], opened: int | None = None
+    ) -> None:
         super().__init__(formula, blocks)
-        self.parts = parts
+        self.parts, self.regrouping = parts, Regrouping(formula, blocks, opened)
         self.exact = all(part.exact for part in parts)
         self.name = ", ".join(sorted({part.name for part in parts if part.blocks})) or Certain.name
 
@@ -136,8 +139,9 @@ class _Sum(_Composite):
         results = [
             part.bound(point, -np.inf if part.exact else part.peaks(point)[0].value, share) for part in self.parts
         ]
+        total = _sum_of([self.regrouping.error(point), *(bound for bound, _ in results)])
         # A part remembers what it found, so a new search sees it.
-        return _sum_of([bound for bound, _ in results]), self.peaks(point) if any(new for _, new in results) else []
+        return total, self.peaks(point) if any(new for _, new in results) else []
 
 
 class _Largest(_Composite):
@@ -149,7 +153,7 @@ class _Largest(_Composite):
     def bound(self, point: Array, best: float, tolerance: float) -> tuple[float, list[Peak]]:
         results = [part.bound(point, best, tolerance) for part in self.parts]
         found = [self.peak(peak.point) for _, peaks in results for peak in peaks]
-        return _sum_of([max(bound for bound, _ in results)]), found
+        return _sum_of([self.regrouping.error(point), max(bound for bound, _ in results)]), found
 
 
 class _Rising(Maximiser):
@@ -160,12 +164,16 @@ class _Rising(Maximiser):
     ) -> None:
         super().__init__(formula, inner.blocks)
         self.name, self._inner, self._outer, self._weight, self._rest = inner.name, inner, outer, weight, rest
+        self._regrouping = Regrouping(formula, inner.blocks)
 
     def peaks(self, point: Array) -> list[Peak]:
         return [self.peak(peak.point) for peak in self._inner.peaks(point)]
 
     def bound(self, point: Array, best: float, tolerance: float) -> tuple[float, list[Peak]]:
+        if not self.in_box(point):
+            return np.inf, []
         inner, _ = self._inner.bound(point, -np.inf, 0.0)
         with np.errstate(all="ignore"):
             outer = float(iv.ceiling(self._outer(iv.exact(np.float64(inner)))))
-        return _sum_of([self._weight * outer, self._rest.bound(point, -np.inf, 0.0)[0]]), []
+        rest, _ = self._rest.bound(point, -np.inf, 0.0)
+        return _sum_of([self._weight * outer, rest, self._regrouping.error(point)]), []

@@ -9,6 +9,7 @@ import numpy as np
 
 from dro_swarm.local.branch_and_bound import BranchAndBound
 from dro_swarm.local.maximiser import Peak, highest
+from dro_swarm.local.search import Search
 from dro_swarm.local.structure import maximiser
 from dro_swarm.problem.arrays import Array
 from dro_swarm.problem.function import Formula, Function
@@ -57,11 +58,12 @@ class Adversary:
         if known.value == np.inf:
             return known
         bound, found = self.maximiser.bound(self.function.domain.at(x), known.value, tolerance)
-        # A closed form loses digits to cancellation where coefficients are huge. Small boxes do not.
-        loose = self.maximiser.exact and bound - known.value > tolerance
+        # Closed forms and regrouped sums lose digits to cancellation where their terms are huge. Small boxes do not.
+        regrouped = not isinstance(self.maximiser, Search)
+        loose = bound - known.value > tolerance if self.maximiser.exact else regrouped and bound == np.inf
         if loose and tolerance > 1e3 * self.round_off(known.peaks[0]) and self._last_resort:
-            second, found = self._last_resort.bound(self.function.domain.at(x), known.value, tolerance)
-            bound = min(bound, second)
+            second, more = self._last_resort.bound(self.function.domain.at(x), known.value, tolerance)
+            bound, found = min(bound, second), [*found, *more]
         peaks = highest([*known.peaks, *found]) if found else known.peaks
         return WorstCase(peaks, max(bound, peaks[0].value))
 
@@ -106,7 +108,7 @@ class Auditor:
         """The largest value of the agent's own constraints, -inf if it has none, and what is known of them."""
         cases = [adversary.decide(x) for adversary in self.constraints]
         violation = max([self.problem.equalities.violation(x), *(case.value for case in cases)])
-        return violation, "none" if violation > 0 else weakest(case.guarantee for case in cases)
+        return violation, weakest(case.guarantee for case in cases) if violation <= 0 else "none"
 
 
 def settle(adversary: Adversary, x: Array) -> WorstCase:

@@ -87,21 +87,22 @@ class Graph:
         return degrees[root]
 
     def summands(self, root: int) -> list[tuple[float, int]]:
-        """The node as a weighted sum of nodes that are no sums. Each weight is exact to a few roundings."""
+        """The node as a weighted sum of nodes that are no sums. The weights are rounded."""
         weights = {root: 1.0}
         found = []
         for node in reversed(self.below([root])):
             weight = weights.get(node, 0.0)
             if not weight:
                 continue
-            factors = self._linear(node)
+            factors = self.linear(node)
             if not factors:
                 found.append((weight, node))
             for factor, argument in factors:
                 weights[argument] = weights.get(argument, 0.0) + weight * factor
         return found[::-1]
 
-    def _linear(self, node: int) -> list[tuple[float, int]]:
+    def linear(self, node: int) -> list[tuple[float, int]]:
+        """The node as constant multiples of its arguments, or nothing if it is no such sum."""
         operation, arguments = self.operations[node], self.arguments[node]
         if operation in ("add", "sub"):
             return [(1.0, arguments[0]), (1.0 if operation == "add" else -1.0, arguments[1])]
