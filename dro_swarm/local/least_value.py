@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from dro_swarm.local.programs import Program, solve_linear
+from dro_swarm.local.robust_step import RobustStep
 from dro_swarm.local.subgradients import worst_tangent
 from dro_swarm.local.worst_case import Adversary, Auditor
 from dro_swarm.problem.arrays import Array
@@ -24,7 +25,10 @@ def least_value(
     It rests on convexity alone, however early the search ends, and is quickest if the minimiser is close to `near`.
     """
     model = _Model(auditor, terms, price, near)
-    best, (upper, allowed) = near, model.cut(near)
+    model.cut(near)
+    feasible = RobustStep(auditor).solve(near)  # the value at an infeasible point would end the search too early
+    best = near if feasible is None else feasible
+    upper, _ = model.cut(best)
     bound, space = -math.inf, auditor.problem.space
     for _ in range(30 + 10 * space.size):
         answer = model.minimum()
@@ -36,8 +40,8 @@ def least_value(
         centre = best
         for share in _SHARES:
             x = space.clip(centre + share * (far - centre))
-            value, violation = model.cut(x)
-            if value < upper and violation <= max(allowed, 1e-9):
+            value, outside = model.cut(x)
+            if value < upper and outside <= 1e-9 * float(np.abs(far - centre).max()):
                 best, upper = x, value
     return bound
 
@@ -53,19 +57,19 @@ class _Model:
         self._sizes = (np.abs(equalities.target) + np.abs(equalities.matrix) @ np.abs(origin)).tolist()
 
     def cut(self, x: Array) -> tuple[float, float]:
-        """Adds planes at `x`, and returns the function's value and the largest constraint there."""
-        total, gradient, violation = float(self._price @ (x - self._origin)), self._price, -math.inf
+        """Adds planes at `x`, and returns the function's value and about how far `x` lies outside the set."""
+        total, gradient, outside = float(self._price @ (x - self._origin)), self._price, 0.0
         for weight, term in self._terms:
             value, slope = worst_tangent(term, x)
             total, gradient = total + weight * value, gradient + weight * slope
         self._add(x, total, gradient, -1.0)
         for adversary in self._auditor.constraints:
             value, slope = worst_tangent(adversary, x)
-            violation = max(violation, value)
             if value > 0:
                 length = float(np.abs(slope).max()) or 1.0
                 self._add(x, value / length, slope / length, 0.0)
-        return total, violation
+                outside = max(outside, value / length)
+        return total, outside
 
     def _add(self, x: Array, value: float, slope: Array, height: float) -> None:
         self._rows.append(np.append(slope, height))
