@@ -1,11 +1,15 @@
 """The arguments of swarm.launch.py and agent.launch.py, and the nodes that they stand for. This needs no launch."""
 
+import math
 import shlex
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 from dro_swarm.errors import ScenarioError
+from dro_swarm.ros.names import ros_names
 from dro_swarm.ros.plan import PlannedNode, agent_plan, swarm_plan
+from dro_swarm.ros.robot_plan import drive_plan, robot_indices
 from dro_swarm.scenario.overrides import parse_settings
 from dro_swarm.scenario.scenario import Scenario, find_scenario, read_scenario
 
@@ -23,6 +27,9 @@ SWARM_ARGUMENTS = COMMON_ARGUMENTS | {"exit_when_done": ("true", "Ends after the
 AGENT_ARGUMENTS = COMMON_ARGUMENTS | {
     "name": ("", "Which of the scenario's agents this robot is. A file made by `dro-swarm split` says so itself."),
     "exit_when_done": ("false", "Ends after the last solve."),
+    "odom_origin": ("0 0 0", "x y heading: where this robot's odometry frame stands in the common frame."),
+    "drive": ("false", "Also starts the drive node, which takes the robot to its goal."),
+    "stamped": ("false", "The drive node's cmd_vel is a TwistStamped."),
 }
 
 
@@ -33,10 +40,24 @@ def split_settings(text: str) -> list[str]:
         raise ScenarioError(f"set takes KEY=VALUE words, quoted as in a shell: {error}") from None
 
 
+def launch_choice(values: Mapping[str, str], name: str, choices: Sequence[str]) -> str:
+    if values[name].lower() not in choices:
+        listed = f"{', '.join(choices[:-1])} or {choices[-1]}"
+        raise ScenarioError(f"the launch argument {name} is {listed}, not {values[name]!r}")
+    return values[name].lower()
+
+
 def launch_flag(values: Mapping[str, str], name: str) -> bool:
-    if values[name].lower() not in ("true", "false"):
-        raise ScenarioError(f"the launch argument {name} is true or false, not {values[name]!r}")
-    return values[name].lower() == "true"
+    return launch_choice(values, name, ("true", "false")) == "true"
+
+
+def launch_numbers(values: Mapping[str, str], name: str, count: int) -> list[float]:
+    with suppress(ValueError):
+        numbers = [float(word) for word in values[name].strip("[] ").replace(",", " ").split()]
+        if len(numbers) == count and all(map(math.isfinite, numbers)):
+            return numbers
+    wanted = "a number" if count == 1 else f"{count} numbers"
+    raise ScenarioError(f"the launch argument {name} is {wanted}, not {values[name]!r}")
 
 
 def read_launch(values: Mapping[str, str]) -> tuple[Scenario, dict[str, Any]]:
@@ -59,4 +80,11 @@ def agent_launch(values: Mapping[str, str]) -> list[PlannedNode]:
     index = scenario.index_of(values["name"]) if values["name"] else scenario.only
     if index is None:
         raise ScenarioError(f"say which agent this robot is, such as name:={scenario.names[0]}")
-    return [agent_plan(scenario, index, values["namespace"], parameters)]
+    origin = {"odom_origin": launch_numbers(values, "odom_origin", 3)}
+    agent = agent_plan(scenario, index, values["namespace"], parameters | origin)
+    if not launch_flag(values, "drive"):
+        return [agent]
+    # One robot's file does not say which of the others have a body, so all are taken to.
+    names, bodies = ros_names(scenario.names), robot_indices(scenario) if scenario.only is None else []
+    own = origin | {"stamped": launch_flag(values, "stamped"), "use_sim_time": parameters["use_sim_time"]}
+    return [agent, drive_plan(scenario, index, values["namespace"], [names[each] for each in bodies] or names, own)]

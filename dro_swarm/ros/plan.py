@@ -10,13 +10,23 @@ from dro_swarm.scenario.scenario import Scenario
 
 @dataclass(frozen=True)
 class PlannedNode:
-    executable: str  # of this package
+    executable: str
     name: str
     namespace: str
     parameters: Mapping[str, Any]
     start_after: float = 0.0
     remappings: Mapping[str, str] = field(default_factory=dict)
     ends_launch: bool = False  # when it exits, so do all the others
+    package: str = "dro_swarm"
+    arguments: Sequence[str] = ()
+
+
+@dataclass(frozen=True)
+class PlannedInclude:
+    """Another package's launch file."""
+
+    path: str
+    arguments: Mapping[str, str]
 
 
 def agent_plan(scenario: Scenario, index: int, namespace: str, parameters: Mapping[str, Any]) -> PlannedNode:
