@@ -9,6 +9,7 @@ from dro_swarm.cli.solve import loaded
 from dro_swarm.local.structure import maximiser
 from dro_swarm.result import FORMAT
 from dro_swarm.scenario.scenario import Scenario
+from dro_swarm.scenario.usage import parameter_fields, used_names
 
 
 def check(arguments: Namespace) -> int:
@@ -18,14 +19,16 @@ def check(arguments: Namespace) -> int:
 
 
 def _facts(scenario: Scenario) -> dict[str, Any]:
-    problems, network = scenario.problems, scenario.network
+    network = scenario.network
+    problems = scenario.problems if scenario.only is None else [scenario.problem(scenario.only)]
     uncertain = [function for problem in problems for function in problem.functions if function.blocks]
     scheduled = network.radius is None
     return {
         "format": FORMAT,
         "name": scenario.name,
         "description": scenario.description,
-        "agents": len(problems),
+        "agents": len(scenario.names),
+        "only": None if scenario.only is None else scenario.names[scenario.only],
         "variables": {name: part.stop - part.start for name, part in scenario.space.slices()},
         "constraints": sum(len(problem.constraints) for problem in problems),
         "equalities": sum(len(problem.equalities) for problem in problems),
@@ -43,8 +46,19 @@ def _facts(scenario: Scenario) -> dict[str, Any]:
             "threshold": network.threshold if scheduled else None,
         },
         "method": scenario.method.name,
-        "methods": {name: {"fits": why is None, "reason": why} for name, why in scenario.misfits().items()},
+        "methods": {name: {"fits": why is None, "reason": why} for name, why in scenario.misfits(problems).items()},
+        "unused": _unused_parameters(scenario),
     }
+
+
+def _unused_parameters(scenario: Scenario) -> dict[str, str]:
+    """Where each first stands. In one robot's share, a shared parameter may serve the others."""
+    document, places = scenario.document, dict[str, str]()
+    used = used_names(document)
+    for field in parameter_fields(document):
+        if field.keys[-1] not in used and (scenario.only is None or field.keys[0] == "agents"):
+            places.setdefault(str(field.keys[-1]), document.place(field.keys))
+    return places
 
 
 def _as_text(facts: dict[str, Any]) -> str:
@@ -57,7 +71,7 @@ def _as_text(facts: dict[str, Any]) -> str:
     if network["radius"] is not None:
         links, bounds = f"links between robots within {network['radius']:g} m", "no S or D"
     rows = {
-        "agents": facts["agents"],
+        "agents": f"{facts['agents']}" + (f"; this is the share of {facts['only']}" if facts["only"] else ""),
         "variables": variables,
         "constraints": counts + "".join(f", coupled {label}" for label in facts["coupled"]),
         "uncertainty": f"up to {facts['uncertain_dimensions']} dimension(s) for each agent",
@@ -68,6 +82,9 @@ def _as_text(facts: dict[str, Any]) -> str:
         "methods that fit": ", ".join(name for name, method in facts["methods"].items() if method["fits"]),
     }
     misfits = [f"  {name}: {method['reason']}" for name, method in facts["methods"].items() if not method["fits"]]
-    title = f"{facts['name']}: nothing is wrong. {facts['description']}".strip()
+    description = "".join(letter if letter.isprintable() else " " for letter in facts["description"])
+    title = f"{facts['name']}: {'no errors' if facts['unused'] else 'nothing is wrong'}. {description}".strip()
+    unused = [f"  {name} ({place})" for name, place in facts["unused"].items()]
     table = [f"  {label:<17}{value}" for label, value in rows.items()]
-    return "\n".join([title, *table, *(["Methods that do not fit:", *misfits] if misfits else [])])
+    notes = {"Methods that do not fit:": misfits, "Parameters that nothing uses, perhaps misspelt:": unused}
+    return "\n".join([title, *table, *("\n".join([heading, *lines]) for heading, lines in notes.items() if lines)])

@@ -24,7 +24,7 @@ def _command(commands: Any, name: str, handler: str, summary: str) -> argparse.A
 
 
 def _scenario_command(
-    commands: Any, name: str, handler: str, summary: str, one_method: bool = True
+    commands: Any, name: str, handler: str, summary: str, one_method: bool = True, json: bool = True
 ) -> argparse.ArgumentParser:
     parser = _command(commands, name, handler, summary)
     parser.add_argument("scenario", metavar="SCENARIO", help="a YAML file, or a bundled scenario such as six-agents")
@@ -33,7 +33,8 @@ def _scenario_command(
     parser.add_argument(
         "--set", metavar="KEY=VALUE", action="append", default=[], help="override a dotted key with a YAML value"
     )
-    parser.add_argument("--json", action="store_true", help="print JSON on standard output, and nothing else there")
+    if json:
+        parser.add_argument("--json", action="store_true", help="print JSON, and nothing else, on standard output")
     return parser
 
 
@@ -75,11 +76,13 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"dro-swarm {__version__}")
     commands = parser.add_subparsers(metavar="COMMAND", required=True)
     run = _solving_command(commands, "run", "Solve on real ROS 2 nodes on this machine")
-    run.add_argument("--processes", type=int, metavar="N", help="share the nodes among N processes (default: one each)")
+    run.add_argument(
+        "--processes", type=_count, metavar="N", help="share the nodes among N processes (default: one each)"
+    )
     run.add_argument("--namespace", metavar="NAME", help="put the nodes under this namespace (default: a fresh one)")
     _solving_command(commands, "simulate", "Solve with the same agent code in one process")
     agent = _solving_command(commands, "agent", "Run one agent's node, as on one robot")
-    agent.add_argument("--name", required=True, help="the agent's name in the scenario")
+    agent.add_argument("--name", help="the agent's name in the scenario; a file from `split` says so itself")
     agent.add_argument("--namespace", metavar="NAME", default="", help="the namespace of the whole swarm")
     _scenario_command(commands, "check", "check.check", "Describe a scenario, and say what is wrong with it")
     compare = _study_command(commands, "compare", "Run every method that fits, beside a central reference", 120, False)
@@ -92,6 +95,11 @@ def _parser() -> argparse.ArgumentParser:
     report.add_argument("folder", metavar="DIR", help="a folder that --out has written")
     for kind in ("png", "pdf"):
         report.add_argument(f"--{kind}", action="store_true", help=f"save each figure as {kind.upper()} in DIR/figures")
+    report.add_argument("--gif", action="store_true", help="save the robots' motion as DIR/figures/motion.gif")
+    split = _scenario_command(
+        commands, "split", "split.split", "Write each robot a file with only its own data", json=False
+    )
+    split.add_argument("--out", metavar="DIR", help="write the files there (default: out/split-SCENARIO)")
     new = _command(commands, "new", "new.new", "Write a commented scenario to start from")
     new.add_argument("file", metavar="FILE", nargs="?", default="scenario.yaml", help="default: scenario.yaml")
     return parser

@@ -1,6 +1,7 @@
 """The commands that solve: run, simulate and agent."""
 
 import os
+import shlex
 import subprocess
 import sys
 from argparse import Namespace
@@ -10,6 +11,7 @@ from pathlib import Path
 
 from dro_swarm import simulator
 from dro_swarm.cli.main import INTERRUPTED, SOLVED, UNSOLVED
+from dro_swarm.errors import ScenarioError
 from dro_swarm.progress import Watcher
 from dro_swarm.report.files import prepare_folder
 from dro_swarm.report.folder import FILES, PAGE, save_data, save_report
@@ -17,6 +19,7 @@ from dro_swarm.report.terminal import live_progress, print_summary
 from dro_swarm.result import Result
 from dro_swarm.scenario.overrides import parse_settings
 from dro_swarm.scenario.scenario import Scenario, load, read_scenario
+from dro_swarm.study.python_command import python_command
 
 
 def loaded(arguments: Namespace) -> Scenario:
@@ -44,7 +47,9 @@ def agent(arguments: Namespace) -> int:
     from dro_swarm.ros.interfaces import require_ros
 
     scenario = read_scenario(arguments.scenario, parse_settings(arguments.set), arguments.method)
-    index = scenario.index_of(arguments.name)
+    index = scenario.only if arguments.name is None else scenario.index_of(arguments.name)
+    if index is None:
+        raise ScenarioError(f"say which agent this is, such as --name {shlex.quote(scenario.names[0])}")
     scenario.check(only=index)
     require_ros()
 
@@ -76,7 +81,7 @@ def _save(scenario: Scenario, result: Result, folder: Path, apart: bool) -> None
     """With `apart`, another process draws, so that this one loads no plotting library."""
     if apart:
         save_data(scenario, result, folder)
-        command = [sys.executable, "-m", "dro_swarm.cli", "report", str(folder.resolve())]
+        command = python_command("dro_swarm.cli", "report", str(folder.resolve()))
         if subprocess.run(command, stdout=subprocess.DEVNULL).returncode:
             return  # it has said why, and the data are saved
     else:

@@ -11,7 +11,7 @@ from dro_swarm.scenario.table_fields import table_of
 from dro_swarm.scenario.writing import table_entry, table_text, with_tables, yaml_text
 
 _INLINE_NUMBERS = 1_000
-HEADER = "# One robot's share of a scenario: what all agents know, and its own entry.\n"
+HEADER = "# Part of a scenario, for one robot alone.\n"
 
 
 def write_share(scenario: Scenario, index: int, path: Path, write: Callable[[Path, str], object]) -> None:
@@ -26,7 +26,7 @@ def write_share(scenario: Scenario, index: int, path: Path, write: Callable[[Pat
             return ((table[:, 0] if table.shape[1] == 1 else table) if is_set else table.squeeze()).tolist()
         tables += 1
         beside = path.with_name(f"{path.stem}.{tables}.csv")
-        write(beside, table_text(table))
+        write(beside, HEADER + table_text(table))
         return table_entry(beside.name)
 
     root = Field(scenario.document, scenario.document.data)

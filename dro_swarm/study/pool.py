@@ -3,7 +3,6 @@
 import json
 import os
 import subprocess
-import sys
 import tempfile
 import time
 from collections.abc import Callable, Sequence
@@ -11,6 +10,7 @@ from contextlib import suppress
 from dataclasses import asdict
 from typing import Any
 
+from dro_swarm.study.python_command import python_command
 from dro_swarm.study.trial import Trial
 
 _GRACE_SECONDS = 30.0  # for starting, reading the scenario and the audit
@@ -52,7 +52,7 @@ class _Child:
         self._output, self._errors = tempfile.TemporaryFile(), tempfile.TemporaryFile()  # noqa: SIM115
         self._started, self._allowed = time.monotonic(), 2 * trial.seconds + _GRACE_SECONDS
         self._process = subprocess.Popen(
-            [sys.executable, "-m", "dro_swarm.study.trial"],
+            python_command("dro_swarm.study.trial"),
             stdin=subprocess.PIPE,
             stdout=self._output,
             stderr=self._errors,

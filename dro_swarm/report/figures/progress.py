@@ -13,6 +13,7 @@ from dro_swarm.report.figures.style import BLUE, COLOURS, GREEN, Drawing
 from dro_swarm.report.folder import SavedRun
 
 _MOST_COORDINATES = 6
+_ROUND_OFF = 1e-13  # beside the largest estimate; an axis must not magnify it into a movement
 _COUNTERS = {
     "counter_agreement": "h",
     "counter_consensus": "e₁",
@@ -127,6 +128,8 @@ def _estimates(run: SavedRun) -> Drawing:
             mean = _line(axes, slots, values.mean(axis=0), BLUE)
             entries = [(mean, "mean"), (band, f"range of {len(agents):,} agents")]
         slot_axis(axes, run)
+        if np.ptp(values) < _ROUND_OFF * (size := np.abs(estimates).max()):
+            axes.set_ylim(values.mean() - size / 2, values.mean() + size / 2)
         axes.set_ylabel(style.short(names[coordinate]))
     style.legend_above(figure, entries)
     some = f", in the {len(shown)} of {len(names):,} coordinates that vary most" if len(shown) < len(names) else ""
