@@ -16,6 +16,7 @@ from dro_swarm.report.figures.uncertainty import uncertainty
 from dro_swarm.report.files import FORMAT, prepare_folder, write_whole
 from dro_swarm.report.folder import PAGE, SavedRun
 from dro_swarm.report.markup import Html, tag
+from dro_swarm.report.motion.player import robots
 from dro_swarm.report.plots import save_figure
 from dro_swarm.report.verdict import agents, settings, verdict
 
@@ -31,6 +32,7 @@ class Section(NamedTuple):
 
 
 SECTIONS = (
+    Section("Robots", robots),
     Section("Progress", progress),
     Section("Timeline", timeline),
     Section("Constraints at the answer", uncertainty),

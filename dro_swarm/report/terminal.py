@@ -1,5 +1,6 @@
 """Live progress on standard error, and the summary at the end."""
 
+import math
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -77,6 +78,7 @@ def print_summary(result: Result) -> None:
         "conflict": ", ".join(result.conflict),
         "lost": ", ".join(result.lost),
         **{key.replace("_", " "): format_number(value, 4) for key, value in result.details.items()},
+        "robots": format_robots(result.to_dict()) if result.robots else "",
         "work": f"{result.iterations:,} iterations, {result.slots:,} slots, {traffic}{took}",
     }
     width = max(map(len, rows)) + 2
@@ -104,6 +106,15 @@ def coloured(word: str, style: str = "") -> Text:
 
 def format_number(value: Any, digits: int) -> str:
     return "unknown" if value is None else f"{value:.{digits}g}" if isinstance(value, float) else str(value)
+
+
+def format_robots(result: Mapping[str, Any]) -> str:
+    """Of a JSON result."""
+    misses = [math.dist(robot["goal"], robot["position"]) for robot in result.get("robots") or () if robot["goal"]]
+    parts = [f"{len(misses)} within {max(misses):.3f} m of their goals"] if misses else []
+    if result.get("closest") is not None:
+        parts.append(f"no two ever closer than {result['closest']:.3f} m")
+    return "; ".join(parts)
 
 
 def format_bytes(count: int) -> str:

@@ -8,7 +8,7 @@ import numpy as np
 
 from dro_swarm.report.folder import SavedRun
 from dro_swarm.report.markup import Html, tag
-from dro_swarm.report.terminal import GUARANTEE_MEANINGS, format_bytes, format_number, format_point
+from dro_swarm.report.terminal import GUARANTEE_MEANINGS, format_bytes, format_number, format_point, format_robots
 from dro_swarm.study.trace import coordinate_names
 
 _MOST_AGENTS = 16
@@ -50,6 +50,7 @@ def verdict(run: SavedRun) -> Html:
         "lost": _listed(result["lost"]) + "; the numbers above leave them out" * bool(result["lost"] and not run.lone),
         "seen by": f"{result['agents'][0]['name']} alone, which knows only its own problem" if run.lone else "",
         **{key.replace("_", " "): _detail(value) for key, value in result.get("details", {}).items()},
+        "robots": format_robots(result),
         "work": f"{result['iterations']:,} iterations, {result['slots']:,} slots, {result['messages']:,} messages, "
         f"{format_bytes(result['bytes'])}{took}",
     }

@@ -10,6 +10,7 @@ import numpy as np
 
 from dro_swarm.local.worst_case import Auditor
 from dro_swarm.report.views.links import links_view
+from dro_swarm.report.views.motion import motion_view
 from dro_swarm.report.views.plane import plane_view, windows
 from dro_swarm.report.views.profiles import profile_view
 from dro_swarm.result import Result
@@ -24,6 +25,7 @@ _MOST_PROFILES = 12
 def views_of(scenario: Scenario, result: Result, trace: Arrays) -> Arrays:
     auditors = auditors_of(scenario, result)
     views = {"curves": curves_of(scenario, result, trace, auditors), "links": links_view(scenario.network)}
+    views["motion"] = motion_view(scenario, result)
     try:
         with np.errstate(all="ignore"):
             views.update(_of_problem(scenario, result, trace, _by_interest(scenario, result, auditors)))

@@ -1,0 +1,20 @@
+"""The robots' motion, and the floor that they drove on."""
+
+import numpy as np
+
+from dro_swarm.result import Result
+from dro_swarm.scenario.scenario import Scenario
+from dro_swarm.study.trace import Arrays
+
+
+def motion_view(scenario: Scenario, result: Result) -> Arrays:
+    if result.motion is None:
+        return {}
+    robots = scenario.robots
+    return vars(result.motion) | {
+        "names": np.array([robot.name for robot in result.robots or ()], dtype=str),
+        "target_names": np.array([target.name for target in robots.targets], dtype=str),
+        "walls": np.array(robots.walls, dtype=float).reshape(-1, 4),
+        "radius": np.array(robots.radius),
+        "reach": np.array(scenario.network.radius or 0.0),  # of a link; 0 where links do not follow the robots
+    }
