@@ -56,6 +56,7 @@ def _node(planned: PlannedNode) -> Any:
         remappings=list(planned.remappings.items()),
         arguments=list(planned.arguments),
         on_exit=end_launch if planned.ends_launch else None,
+        sigterm_timeout="15",  # a dozen Python processes that end at once can take over the default 5 s
         output="screen",
     )
     return TimerAction(period=float(planned.start_after), actions=[node]) if planned.start_after else node
