@@ -1,0 +1,42 @@
+"""Finds the cuts that separate a point from one agent's own problem."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dro_swarm.local.outer_model import CONSTRAINT, finite_tangent, plane
+from dro_swarm.local.worst_case import Adversary, WorstCase
+from dro_swarm.problem.arrays import Array
+from dro_swarm.protocol.agent import Agent
+
+
+class Verdict(NamedTuple):
+    """The agent's worst cost and violation at a point, and the cuts that it breaks."""
+
+    cost: float
+    violation: float
+    cuts: Array
+
+
+def examine(me: Agent, x: Array, cost_ceiling: float, violation_ceiling: float, thorough: bool = False) -> Verdict:
+    """Cuts what is above its ceiling. A quick search may miss a narrow peak, which a `thorough` one encloses."""
+    space, equalities = me.problem.space, me.problem.equalities
+    cuts = []
+
+    def worst(adversary: Adversary, owner: int, ceiling: float) -> float:
+        case: WorstCase = adversary.search(x)
+        if thorough and owner != CONSTRAINT:
+            case = me.auditor.worst_cost(x)
+        elif thorough and case.value <= 2 * ceiling:
+            case = adversary.enclose(x, max(ceiling - case.value, ceiling) / 2, case)
+        if case.value > ceiling:
+            cuts.append(plane(owner, *finite_tangent(adversary.function, case.peaks[0].point), x, space))
+        return case.value
+
+    cost = worst(me.auditor.cost, me.index, cost_ceiling)
+    values = [worst(adversary, CONSTRAINT, violation_ceiling) for adversary in me.auditor.constraints]
+    for row, residual in zip(equalities.matrix, equalities.matrix @ x - equalities.target, strict=True):
+        values.append(abs(residual))
+        if abs(residual) > violation_ceiling:
+            cuts.append(plane(CONSTRAINT, abs(residual), np.sign(residual) * row, x, space))
+    return Verdict(cost, max(values, default=-np.inf), np.array(cuts).reshape(-1, space.size + 2))
