@@ -1,0 +1,134 @@
+"""The primal-dual subgradient method, for undirected graphs: Algorithm 1 of the paper.
+
+You and Tempo, "Networked parallel algorithms for robust convex optimization via the scenario approach".
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from dro_swarm.local.outer_model import finite_tangent
+from dro_swarm.local.samples import Samples
+from dro_swarm.methods.method import Method, option
+from dro_swarm.methods.scenario_projection.options import ScenarioOptions, typical_slope
+from dro_swarm.network.network import Network
+from dro_swarm.problem.arrays import Array, Indices
+from dro_swarm.problem.problem import LocalProblem
+from dro_swarm.protocol.agent import Agent
+from dro_swarm.protocol.messages import Inbox, Message, Outcome, Protocol
+from dro_swarm.protocol.scenario_approach import Stepper
+
+_PHASE = "primal-dual"
+
+
+@dataclass(frozen=True)
+class PrimalDualOptions(ScenarioOptions):
+    step_size: float = option(1.0, "ζ in step k is step_size / k^step_power.", above=0)
+    step_power: float = option(0.6, "See `step_size`. The paper's proof needs more than 0.5, up to 1.", at_least=0)
+    penalty: float = option(10.0, "The weight of the squares in the augmented Lagrangian, the paper's rho.", above=0)
+
+
+class PrimalDual(Stepper):
+    """Works in units in which `length` is 1, and so is the typical slope of a cost and of each constraint."""
+
+    def __init__(self, me: Agent, options: PrimalDualOptions, samples: Samples, cost_slopes: Array) -> None:
+        super().__init__(me, samples)
+        problem = me.problem
+        self._options, self._unit = options, options.unit(problem.space)
+        self.slots_per_step = 2 if me.network.schedule.period == 1 else 1
+        self._cost_slope = float(cost_slopes.mean()) or 1.0
+        self._slopes = [typical_slope(each, problem.start, self._unit) or 1.0 for each in problem.constraints]
+        self._slopes += [float(np.linalg.norm(row)) or 1.0 for row in problem.equalities.matrix]
+        self._agreement_prices = np.zeros(problem.space.size)  # λ
+        self._prices = [np.zeros(len(samples) if each.blocks else 1) for each in problem.constraints]  # gamma
+        self._prices += [np.zeros(1) for _ in problem.equalities.target]
+
+    def step(self) -> Protocol[None]:
+        disagreement, pull = yield from self._exchange()
+        x, cost, penalty = self.x, self.me.problem.cost, self._options.penalty
+        value, cost_slope = finite_tangent(cost, self.samples.worst(cost, x))
+        excesses, push, weight, height = self._excesses(), np.zeros(len(x)), 0.0, 0.0
+        for row, (excess, prices) in enumerate(zip(excesses, self._prices, strict=True)):
+            if len(broken := np.flatnonzero(excess)):
+                forces = (prices[broken] + penalty * excess[broken]) / self._slopes[row]
+                level, slope = self._combined_tangent(row, broken, forces)
+                push, weight, height = push + slope, weight + float(forces.sum()), height + level
+        gradient = cost_slope / self._cost_slope + push + pull
+        size = self._options.step_size / self.me.iteration**self._options.step_power
+        # Equation 24 shortens every long gradient. Where links change, gradients stay long and only cancel on
+        # average, so that would move the limit. There it shortens ever fewer.
+        strictness = 1.0 if self.slots_per_step == 2 else math.sqrt(size)
+        primal = size / max(1.0, strictness * math.sqrt(gradient @ gradient))
+        dual = size / max(1.0, strictness * math.sqrt(sum(each @ each for each in [disagreement, *excesses])))
+        self.cost_planes.add(primal, value, cost_slope, x)
+        if weight:
+            self.constraint_planes.add(primal * weight, height / weight, push / weight, x)
+            self._prices = [prices + dual * excess for prices, excess in zip(self._prices, excesses, strict=True)]
+        self._agreement_prices = self._agreement_prices + dual * disagreement
+        self.x = self.me.problem.space.clip(x - primal * self._unit * gradient)
+
+    def _exchange(self) -> Protocol[tuple[Array, Array]]:
+        """The paper's b, and the gradient of the Lagrangian's terms for agreement."""
+        me, x, prices, penalty = self.me, self.x, self._agreement_prices, self._options.penalty
+        if self.slots_per_step == 2:
+            weights, heard = self._weighted(me.slot, (yield Message(x, _PHASE, me.iteration)))
+            disagreement = _laplacian(weights, x, [each.estimate for each in heard]) / self._unit
+            modified = prices + penalty * disagreement
+            weights, heard = self._weighted(me.slot, (yield Message(x, _PHASE, me.iteration, modified)))
+            return disagreement, _laplacian(weights, modified, [each.values for each in heard])
+        # A second slot would have other links, so the penalty is on θ'Lθ, whose gradient takes one, not on |Lθ|².
+        weights, heard = self._weighted(me.slot, (yield Message(x, _PHASE, me.iteration, prices)))
+        disagreement = _laplacian(weights, x, [each.estimate for each in heard]) / self._unit
+        return disagreement, _laplacian(weights, prices, [each.values for each in heard]) + penalty * disagreement
+
+    def _weighted(self, slot: int, inbox: Inbox) -> tuple[Array, list[Message]]:
+        """Metropolis weights. A neighbour that is still in a check is left out, and it leaves this agent out too."""
+        links = self.me.network.links(slot)
+        degree = len(links.senders(self.me.index))
+        heard = {sender: message for sender, message in inbox.items() if message.phase == _PHASE}
+        return np.array([1 / (1 + max(degree, len(links.senders(each)))) for each in heard]), [*heard.values()]
+
+    def _excesses(self) -> list[Array]:
+        """The paper's g, for each constraint and then each equality."""
+        problem = self.me.problem
+        values = [np.maximum(self.samples.values(each, self.x), 0.0) for each in problem.constraints]
+        if len(problem.equalities):
+            values += list(np.abs(problem.equalities.matrix @ self.x - problem.equalities.target)[:, None])
+        return [each / (slope * self._unit) for each, slope in zip(values, self._slopes, strict=True)]
+
+    def _combined_tangent(self, row: int, numbers: Indices, forces: Array) -> tuple[float, Array]:
+        constraints, equalities = self.me.problem.constraints, self.me.problem.equalities
+        if row < len(constraints):
+            return self.samples.combined_tangent(constraints[row], self.x, numbers, forces)
+        normal = equalities.matrix[row - len(constraints)]
+        residual = float(normal @ self.x - equalities.target[row - len(constraints)])
+        return float(forces[0]) * abs(residual), forces[0] * np.sign(residual) * normal
+
+
+def _laplacian(weights: Array, own: Array, theirs: list[Array]) -> Array:
+    return weights @ (own - np.array(theirs)) if theirs else np.zeros(len(own))
+
+
+def scenario_primal_dual(me: Agent, options: PrimalDualOptions) -> Protocol[Outcome]:
+    slope = typical_slope(me.problem.cost, me.problem.start, options.unit(me.problem.space))
+    return (yield from options.approach(me).solve(np.array([slope]), partial(PrimalDual, me, options)))
+
+
+def _misfit(problems: Sequence[LocalProblem], network: Network, options: PrimalDualOptions) -> str | None:
+    if not network.schedule.two_way:
+        return "it needs an undirected graph in every slot"
+    if not network.reliable:
+        return "its weights must be symmetric, which lost messages and range graphs do not ensure"
+    return options.misfit(problems, network.size)
+
+
+METHOD = Method(
+    "scenario-primal-dual",
+    "You and Tempo's subgradient steps on samples, for undirected graphs. Safe only with a stated probability.",
+    PrimalDualOptions,
+    scenario_primal_dual,
+    _misfit,
+)
