@@ -1,6 +1,7 @@
 """A swarm agrees on one decision that is safe for every robot under all of its uncertainty.
 
 The names in `__all__` are the public API. Each is imported on first use, so that `dro-swarm --help` answers at once.
+`AgentNode` is public too. It needs ROS, so it is left out of `__all__` and of `dir`, whose users import every name.
 """
 
 from importlib import import_module
@@ -8,17 +9,41 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from dro_swarm.errors import ScenarioError, SetupError, SwarmError
+    from dro_swarm.methods.method import Method, Options, option
+    from dro_swarm.protocol.agent import Agent
+    from dro_swarm.protocol.messages import Message, Outcome
     from dro_swarm.result import AgentResult, Result
+    from dro_swarm.ros.agent_node import AgentNode as AgentNode
     from dro_swarm.ros.supervisor import run
     from dro_swarm.scenario.scenario import Scenario, load
     from dro_swarm.simulator import simulate
 
 __version__ = "0.1.0"
-__all__ = ["AgentResult", "Result", "Scenario", "ScenarioError", "SetupError", "SwarmError", "load", "run", "simulate"]
+__all__ = [
+    "Agent",
+    "AgentResult",
+    "Message",
+    "Method",
+    "Options",
+    "Outcome",
+    "Result",
+    "Scenario",
+    "ScenarioError",
+    "SetupError",
+    "SwarmError",
+    "load",
+    "option",
+    "run",
+    "simulate",
+]
 
 _HOMES = {
     "errors": ("ScenarioError", "SetupError", "SwarmError"),
+    "methods.method": ("Method", "Options", "option"),
+    "protocol.agent": ("Agent",),
+    "protocol.messages": ("Message", "Outcome"),
     "result": ("AgentResult", "Result"),
+    "ros.agent_node": ("AgentNode",),
     "ros.supervisor": ("run",),
     "scenario.scenario": ("Scenario", "load"),
     "simulator": ("simulate",),
