@@ -6,6 +6,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable
 
 from dro_swarm.audit import swarm_result
+from dro_swarm.interrupts import held_interrupts
 from dro_swarm.progress import INTERVAL, Glimpse, Watcher
 from dro_swarm.protocol.agent import CommonWork
 from dro_swarm.protocol.messages import Packet
@@ -39,7 +40,8 @@ class Simulation:
     def run(self, watch: Watcher | None = None) -> Result:
         started = time.perf_counter()
         try:
-            self._run(watch)
+            with held_interrupts() as release:
+                self._run(watch, release)
         except KeyboardInterrupt:
             for session in self._swarm:
                 session.end("interrupted", "The run was interrupted.")
@@ -47,8 +49,9 @@ class Simulation:
         records = [session.record() for session in self._swarm if session.index not in self._crashed]
         return swarm_result(self._scenario, records, seconds, [each.participant.me.auditor for each in self._swarm])
 
-    def _run(self, watch: Watcher | None) -> None:
+    def _run(self, watch: Watcher | None, release_interrupt: Callable[[], None]) -> None:
         for session in self._swarm:
+            release_interrupt()
             session.start()
             self._send(session)
         running, next_glimpse = self._swarm, 0.0
@@ -61,6 +64,7 @@ class Simulation:
                     self._send(session)
             ready = [each for each in running if each.outcome is None and not each.missing()]
             for session in ready:
+                release_interrupt()
                 session.advance()
                 self._send(session)
             if not ready and not self._arrivals:

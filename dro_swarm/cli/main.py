@@ -1,6 +1,7 @@
 """Parses the command line. Nothing heavy is imported before a command is chosen."""
 
 import argparse
+import errno
 import os
 import signal
 import sys
@@ -108,8 +109,14 @@ def _parser() -> argparse.ArgumentParser:
 def main(words: Sequence[str] | None = None) -> int:
     arguments = _parser().parse_args(words)
     use_one_thread()
+    interrupts: list[int] = []
+
+    def interrupt(number: int, _: object) -> None:
+        interrupts.append(number)
+        raise KeyboardInterrupt
+
     for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, signal.default_int_handler)
+        signal.signal(number, interrupt)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
@@ -117,13 +124,18 @@ def main(words: Sequence[str] | None = None) -> int:
         module, function = arguments.handler.split(".")
         status: int = getattr(import_module(f"dro_swarm.cli.{module}"), function)(arguments)
         sys.stdout.flush()
-    except SwarmError as error:
-        print(f"dro-swarm: {error}", file=sys.stderr)
-        return BAD_INPUT
-    except KeyboardInterrupt:
-        print("dro-swarm: interrupted", file=sys.stderr)
-        return INTERRUPTED
-    except BrokenPipeError:
+    except (KeyboardInterrupt, Exception) as error:
+        if interrupts or isinstance(error, KeyboardInterrupt):  # compiled code may turn Ctrl-C into any error
+            return _failed("interrupted", INTERRUPTED)
+        if isinstance(error, SwarmError):
+            return _failed(str(error), BAD_INPUT)
+        if not isinstance(error, OSError) or error.errno not in (errno.EPIPE, errno.ENOSPC):
+            raise
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return UNSOLVED
+        return UNSOLVED if error.errno == errno.EPIPE else _failed(f"cannot write: {error.strerror}", BAD_INPUT)
+    return status
+
+
+def _failed(message: str, status: int) -> int:
+    print(f"dro-swarm: {message}", file=sys.stderr)
     return status
