@@ -77,7 +77,7 @@ def print_summary(result: Result) -> None:
         "spread": format_number(result.spread, 3),
         "conflict": ", ".join(result.conflict),
         "lost": ", ".join(result.lost),
-        **{key.replace("_", " "): format_number(value, 4) for key, value in result.details.items()},
+        **{key.replace("_", " "): format_detail(value) for key, value in result.details.items()},
         "robots": format_robots(result.to_dict()) if result.robots else "",
         "work": f"{result.iterations:,} iterations, {result.slots:,} slots, {traffic}{took}",
     }
@@ -115,6 +115,17 @@ def format_robots(result: Mapping[str, Any]) -> str:
     if result.get("closest") is not None:
         parts.append(f"no two ever closer than {result['closest']:.3f} m")
     return "; ".join(parts)
+
+
+def format_detail(value: Any) -> str:
+    """One of a method's own findings."""
+    if isinstance(value, Mapping):
+        return ", ".join(f"{key} {format_detail(item)}" for key, item in value.items())
+    if isinstance(value, list | tuple):
+        return ", ".join(map(format_detail, value[:_MOST_NUMBERS])) + ", …" * (len(value) > _MOST_NUMBERS)
+    if isinstance(value, float) and 0.9999 < value < 1:  # a confidence must not read as certainty
+        return str(value)
+    return format_number(value, 4)
 
 
 def format_bytes(count: int) -> str:

@@ -1,6 +1,5 @@
 """The parts of the page that are words and numbers: the verdict, the agents and the settings."""
 
-import json
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -8,7 +7,14 @@ import numpy as np
 
 from dro_swarm.report.folder import SavedRun
 from dro_swarm.report.markup import Html, tag
-from dro_swarm.report.terminal import GUARANTEE_MEANINGS, format_bytes, format_number, format_point, format_robots
+from dro_swarm.report.terminal import (
+    GUARANTEE_MEANINGS,
+    format_bytes,
+    format_detail,
+    format_number,
+    format_point,
+    format_robots,
+)
 from dro_swarm.study.trace import coordinate_names
 
 _MOST_AGENTS = 16
@@ -49,7 +55,7 @@ def verdict(run: SavedRun) -> Html:
         "conflict": _listed(result["conflict"]),
         "lost": _listed(result["lost"]) + "; the numbers above leave them out" * bool(result["lost"] and not run.lone),
         "seen by": f"{result['agents'][0]['name']} alone, which knows only its own problem" if run.lone else "",
-        **{key.replace("_", " "): _detail(value) for key, value in result.get("details", {}).items()},
+        **{key.replace("_", " "): format_detail(value) for key, value in result.get("details", {}).items()},
         "robots": format_robots(result),
         "work": f"{result['iterations']:,} iterations, {result['slots']:,} slots, {result['messages']:,} messages, "
         f"{format_bytes(result['bytes'])}{took}",
@@ -65,10 +71,6 @@ def verdict(run: SavedRun) -> Html:
         id="verdict",
         class_=_TONES.get(result["status"], "doubtful"),
     )
-
-
-def _detail(value: Any) -> str:
-    return json.dumps(value, ensure_ascii=False)[:500] if isinstance(value, list | dict) else format_number(value, 4)
 
 
 def agents(run: SavedRun) -> Iterator[Html]:

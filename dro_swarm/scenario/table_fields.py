@@ -37,6 +37,8 @@ def _source(field: Field) -> tuple[Path, Layout]:
         raise field["columns"].expected("at least one column")
     header_rows = field["header_rows"].integer(at_least=0) if field["header_rows"] else None
     name = field["file"].text()
+    if not name.isprintable():
+        raise field["file"].expected("a file name on one line")
     path = field.document.folder / name
     if field.document.place(field["file"].keys) == "--set" and not os.path.exists(path):
         path = Path(name)  # typed in a shell, perhaps for a bundled scenario

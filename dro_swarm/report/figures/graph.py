@@ -48,6 +48,7 @@ def graph(run: SavedRun) -> Iterator[Drawing]:
         axes.scatter(nodes[:, 0], nodes[:, 1], area, colours, linewidths=0, zorder=3, rasterized=len(nodes) > 300)
     for slot, (across, up) in enumerate(centres):
         title = "every slot" if run.facts["period"] == 1 else f"slot {slot}"
+        title += f": {view['counts'][slot]:,} links" * (size > _MOST_NUMBERED and count <= 12)
         axes.text(across, up + 1.3, title, ha="center", size=8 if count <= 24 else 6.5, color=GREY)
     yield Drawing("graph", figure, _caption(run, count, len(edges), int(view["counts"].sum()), bool(troubled.any())))
 

@@ -153,7 +153,7 @@ def floored(axes: Axes, series: Sequence[Array], floor_label: str) -> list[Array
     low = math.floor(math.log10(positive.min())) if len(positive) else 0
     high = max(low + 1, math.ceil(math.log10(positive.max()))) if len(positive) else 1
     exponents = list(range(high, low - 1, -math.ceil((high - low) / 5)))
-    ticks = {10.0**exponent: power_of_ten(exponent) for exponent in exponents}
+    ticks = {10.0**exponent: power_of_ten(exponent) for exponent in exponents if len(positive)}
     gap = 0.17 * (high - low)
     floor, bottom = 10.0 ** (low - gap), 10.0 ** (low - 0.3 * gap)
     axes.set_yscale("log")

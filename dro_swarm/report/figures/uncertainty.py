@@ -45,7 +45,9 @@ def _profiles(run: SavedRun, views: dict[int, Arrays]) -> Drawing:
     if "constraint" in subjects:
         caption += " A constraint holds where it is not positive; of several on one set, the largest is drawn."
     if len(views) < len(run.result["agents"]):
-        caption += f" Of {len(run.result['agents']):,} agents, the {len(views)} nearest to breaking are drawn."
+        caption += (
+            f" It draws {len(views)} of {len(run.result['agents']):,} agents: those with uncertainty, the tightest."
+        )
     return Drawing("uncertainty", figure, caption)
 
 
@@ -81,7 +83,8 @@ def _map(axes: Axes, view: Arrays) -> None:
     axes.set_box_aspect(1)
     _mark(axes, *view["peak"])
     axes.grid(False)
-    axes.locator_params(nbins=3)
+    axes.locator_params(axis="x", nbins=2)
+    axes.locator_params(axis="y", nbins=3)
     axes.set_xlabel(style.short(view["labels"][0]), fontsize=7, labelpad=1)
     axes.set_ylabel(style.short(view["labels"][1]), fontsize=7, labelpad=1)
 
