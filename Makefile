@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/ready
 .DEFAULT_GOAL := demo
-.PHONY: setup demo test lint test-slow reproduce
+.PHONY: setup demo test lint test-slow test-install reproduce
 
 # Where ROS 2 is sourced the environment sees it; elsewhere it gets ROS from wheels.
 ifdef ROS_DISTRO
@@ -41,6 +41,9 @@ test: lint setup
 
 test-slow: $(READY)-dev setup
 	$(BIN)/pytest -m slow
+
+test-install: $(READY)-dev
+	$(BIN)/pytest -m install test/test_install.py
 
 reproduce: $(READY)
 	for experiment in experiments/[a-z]*.py; do $(BIN)/python $$experiment || exit; done
