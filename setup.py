@@ -7,11 +7,8 @@ from setuptools import find_packages, setup
 from setuptools.command.build_py import build_py
 
 HERE = Path(__file__).resolve().parent
-ROS_WHEELS = """
-    rclpy rmw-fastrtps-cpp std-msgs std-srvs geometry-msgs nav-msgs visualization-msgs diagnostic-msgs rosgraph-msgs
-    rosidl-default-generators rosidl-core-generators python-cmake-module ament-package ament-cmake ament-cmake-python
-    ament-cmake-include-directories ament-cmake-ros ament-cmake-gmock ament-cmake-gtest ament-cmake-pytest
-"""
+# The ROS wheels are a third party's, and several ROS releases share their names, so only tested versions will do.
+ROS_WHEELS = re.findall("^ros-.*", (HERE / "constraints.txt").read_text(encoding="utf-8"), re.MULTILINE)
 HAS_ROS_WHEELS = 'sys_platform == "linux" and platform_machine == "x86_64" and python_version < "3.14"'
 
 
@@ -40,15 +37,13 @@ setup(
         "highspy>=1.8",
         "matplotlib>=3.6",
         "numpy>=1.24",
+        "pillow>=9",
         "rich>=13",
         "ruamel.yaml>=0.17.21",
         "scipy>=1.10",
     ],
     extras_require={
-        "ros": [
-            f"{name}; {HAS_ROS_WHEELS}"
-            for name in (*(f"ros-jazzy-{wheel}" for wheel in ROS_WHEELS.split()), "catkin_pkg", "cmake<4", "setuptools")
-        ],
+        "ros": [f"{name}; {HAS_ROS_WHEELS}" for name in (*ROS_WHEELS, "catkin_pkg", "cmake<4", "setuptools")],
         "dev": [
             *("pytest", "pytest-xdist", "hypothesis", "cvxpy", "mpmath", "networkx", "pandas", "playwright"),
             *("ruff", "mypy", "colcon-core", "colcon-cmake", "colcon-ros", "colcon-bash"),
