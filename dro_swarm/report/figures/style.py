@@ -114,7 +114,11 @@ def legend_above(figure: Figure, entries: Iterable[tuple[Any, str]], most_column
     fits = sum(0.45 + 0.058 * len(label) for _, label in pairs) < figure.get_figwidth()
     rows = 1 if fits else math.ceil(len(pairs) / max(1, min(most_columns, room)))
     handles: list[Artist] = [handle for handle, _ in pairs]
-    legend = figure.legend(handles, ["x"] * len(pairs), loc="outside upper center", ncols=math.ceil(len(pairs) / rows))
+    place: Any = "outside upper center"
+    if matplotlib.__version_info__ < (3, 7):  # Ubuntu 24.04's, which leaves no room for a legend by itself
+        place = "upper center"
+        figure.set_layout_engine("constrained", rect=(0, 0, 1, 1 - (0.1 + 0.17 * rows) / figure.get_figheight()))
+    legend = figure.legend(handles, ["x"] * len(pairs), loc=place, ncols=math.ceil(len(pairs) / rows))
     for text, (_, label) in zip(legend.get_texts(), pairs, strict=True):
         text.set_text(label)
 
