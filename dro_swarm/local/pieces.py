@@ -64,19 +64,23 @@ def _is_smooth(formula: Formula) -> bool:
 
 
 def domain_conditions(function: Function) -> list[Function]:
-    """Convex functions that must not be positive for `function` to be defined: -h for each log(h) or root of h."""
+    """Convex functions that must not be positive for `function` to be defined: -h for each log(h), 1/h or root of h."""
     if not isinstance(function, Formula):
         return []
     graph, mask = function.domain.graph, function.domain.decision_mask
+    nodes = [node for node in graph.below([function.node]) if graph.uses[node] & mask]
     inner = [
         graph.arguments[node][0]
-        for node in graph.below([function.node])
-        if graph.uses[node] & mask and graph.operations[node] in ("log", "sqrt", "constpow")
+        for node in nodes
+        if graph.operations[node] in ("log", "sqrt", "constpow")
         if graph.operations[node] != "constpow" or not graph.constants[graph.arguments[node][1]].is_integer()
     ]
-    if not inner:
+    divisors = [graph.arguments[node][-1] for node in nodes if graph.operations[node] in ("inv", "div")]
+    divisors = [node for node in divisors if graph.uses[node] & mask]
+    if not inner and not divisors:
         return []
     curvatures = Curvatures(function, mask)
+    inner += [node for node in divisors if curvatures.sign(node) > 0]
     return [
         function.like(-ca.SX(graph.expressions[node]))
         for node in dict.fromkeys(inner)
