@@ -122,6 +122,8 @@ class Session:
         members = [agent for agent in range(len(self._names)) if agent not in lost]
         if 2 * len(members) <= len(self._names):
             return self._give_up(lost, ", and the rest are no majority")
+        if ended := [agent for agent in members if agent in self._last]:
+            return self._give_up(lost, f", and {self._names[ended[0]]} had ended before it learnt that")
         successor = None if quitter in members else self._regroup(members)
         if successor is None:
             return self._give_up(lost, ", and the links that are left cannot carry a solve")
