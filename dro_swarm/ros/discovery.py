@@ -1,8 +1,11 @@
-"""Keeps a run's DDS traffic on this machine."""
+"""DDS settings: a run's traffic stays on this machine, and a robot's lost packets are soon sent again."""
 
 import os
 from pathlib import Path
 
+from dro_swarm.share import share_folder
+
+_PROFILE_VARIABLES = {"FASTRTPS_DEFAULT_PROFILES_FILE", "FASTDDS_DEFAULT_PROFILES_FILE"}
 _REACHED_BY_DEFAULT = 32  # participants of one host that ROS's own setting looks for
 _PROFILE = """<?xml version="1.0" encoding="UTF-8"?>
 <profiles xmlns="http://www.eprosima.com/XMLSchemas/fastRTPS_Profiles">
@@ -15,6 +18,13 @@ _PROFILE = """<?xml version="1.0" encoding="UTF-8"?>
 _PEER = "<locator><udpv4><address>127.0.0.1</address><port>{}</port></udpv4></locator>"
 
 
+def expect_lost_packets() -> None:
+    """Call it before ROS starts. A profile of the user's own stands."""
+    has_fast_dds_2 = os.environ.get("ROS_DISTRO", "jazzy") in ("humble", "iron", "jazzy")
+    if has_fast_dds_2 and not os.environ.keys() & _PROFILE_VARIABLES:
+        os.environ["FASTRTPS_DEFAULT_PROFILES_FILE"] = str(share_folder() / "config" / "fastdds-radio.xml")
+
+
 def local_environment(scratch: Path, processes: int) -> dict[str, str]:
     """This process's environment, for children that may discover only each other and this host's other nodes."""
     environment = dict(os.environ, ROS_AUTOMATIC_DISCOVERY_RANGE="LOCALHOST")
@@ -22,7 +32,7 @@ def local_environment(scratch: Path, processes: int) -> dict[str, str]:
         environment.pop(variable, None)
     if environment.get("ROS_DISTRO") == "humble":
         environment["ROS_LOCALHOST_ONLY"] = "1"
-    if not environment.keys() & {"FASTRTPS_DEFAULT_PROFILES_FILE", "FASTDDS_DEFAULT_PROFILES_FILE"}:
+    if not environment.keys() & _PROFILE_VARIABLES:
         # Participants past the first 32 would never find each other. Leave room for other nodes and other runs.
         domain = environment.get("ROS_DOMAIN_ID", "")
         first_port = 7410 + 250 * (int(domain) if domain.isdigit() else 0)

@@ -12,7 +12,7 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 from dro_swarm.msg import AgentState, Heartbeat  # type: ignore[attr-defined]
 from dro_swarm.protocol.messages import Packet
 from dro_swarm.ros.waiting import Reader, Waiter, latched
-from dro_swarm.ros.wire import Encoder, Malformed, decode
+from dro_swarm.ros.wire import Decoder, Encoder, Malformed, Stranger
 from dro_swarm.scenario.scenario import Scenario
 
 HEARTBEAT_QOS = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
@@ -28,21 +28,27 @@ class Links:
     def __init__(self, node: Node, scenario: Scenario, index: int, namespaces: Sequence[str], settings: int) -> None:
         self._node, self.index, self._namespaces, self.settings = node, index, namespaces, settings
         network = scenario.network
-        self._size, self._swarm_size = scenario.space.size, network.size
+        self._swarm_size = network.size
         self.senders = network.schedule.ever_senders(index)
         self.listeners = network.schedule.ever_listeners(index)
         # No agent can be more than one flood ahead of another. Among survivors of a loss, a flood can be longer.
         period = network.schedule.period or network.window
         self._lead = period * network.size if scenario.on_peer_loss == "continue" else network.flood_slots + period
         self._qos = latched(min(self._lead + 16, 5000))
+        # Room to spare, so that a burst of stray messages does not push out a real one.
+        self._reader_qos = latched(self._qos.depth + 200)
         self._incarnation = 1 + secrets.randbelow(2**32 - 1)
         self._encoder = Encoder(settings, self._incarnation)
+        self._decoders = {each: Decoder(each, settings, scenario.space.size, network.size) for each in self.senders}
         self._publisher = node.create_publisher(AgentState, "state", self._qos)
         self._readers: dict[int, Reader] = {}
         self._heartbeats: dict[int, Reader] = {}
-        self._ahead: dict[int, deque[Any]] = {sender: deque(maxlen=self._qos.depth) for sender in self.senders}
+        self._ahead: dict[int, deque[tuple[Any, Packet]]] = {
+            each: deque(maxlen=self._qos.depth) for each in self.senders
+        }
         self._waiter = Waiter(node, 2 * len(self.senders) + len(self.listeners) + 1)
         self.dropped: Counter[str] = Counter()
+        self.strangers: set[int] = set()  # senders in whose place a node with other settings was last heard
         self.solve = 0
         self.newest_solve = 0
         self.begin(0)
@@ -53,7 +59,6 @@ class Links:
         self._roster[self.index] = self._incarnation
         self.restarted: set[int] = set()  # agents that are no longer the node that began this solve
         self.heard: dict[int, Packet] = {}  # each sender's latest packet of this solve
-        self.strangers: set[int] = set()  # senders on whose topic a node with other settings waits
 
     def wire(self, senders: Collection[int]) -> None:
         """Subscribes to exactly these agents."""
@@ -61,7 +66,7 @@ class Links:
             self._readers.pop(sender).close()
         for sender in senders:
             if sender not in self._readers:
-                self._readers[sender] = Reader(self._node, AgentState, self._topic(sender, "state"), self._qos)
+                self._readers[sender] = Reader(self._node, AgentState, self._topic(sender, "state"), self._reader_qos)
 
     def _topic(self, agent: int, name: str) -> str:
         return f"{self._namespaces[agent].rstrip('/')}/{name}"
@@ -73,32 +78,33 @@ class Links:
     def take(self, sender: int, wanted: int = -1, without: tuple[int, ...] = ()) -> Packet | None:
         """The sender's next packet, passing over slots before `wanted`. None if there is none yet."""
         ahead, reader = self._ahead[sender], self._readers[sender]
-        while state := (ahead.popleft() if ahead and ahead[0].solve <= self.solve else reader.take()):
-            if state.settings != self.settings or state.version != AgentState.VERSION or state.sender != sender:
-                self.dropped["another scenario or run"] += 1
-                if state.slot < 0:
-                    self.strangers.add(sender)
+        while True:
+            if ahead and ahead[0][0].solve <= self.solve:
+                state, packet = ahead.popleft()
+            elif (raw := reader.take_serialised()) is None:
+                return None
+            else:
+                try:
+                    state, packet = self._decoders[sender].decode(raw)
+                except Malformed as fault:
+                    self.dropped[str(fault)] += 1
+                    if isinstance(fault, Stranger) and fault.waiting:
+                        self.strangers.add(sender)
+                    continue
+                self.strangers.discard(sender)
+            if state.solve > self.solve:
+                self.newest_solve = max(self.newest_solve, state.solve)
+                ahead.append((state, packet))
                 continue
-            try:
-                if state.solve > self.solve:
-                    decode(state, self._size, self._swarm_size)
-                    self.newest_solve = max(self.newest_solve, state.solve)
-                    ahead.append(state)
-                elif state.solve == self.solve and self._is_member(state):
-                    if state.slot < wanted and not state.status and tuple(state.without) == without:
-                        continue
-                    packet = self.heard[sender] = decode(state, self._size, self._swarm_size)
-                    return packet
-            except Malformed as fault:
-                self.dropped[str(fault)] += 1
-        return None
+            needed = packet.slot >= wanted or packet.status or packet.without != without
+            if state.solve == self.solve and self._is_member(state) and needed:
+                self.heard[sender] = packet
+                return packet
 
     def _is_member(self, state: Any) -> bool:
         roster = self._roster
         if not state.roster and roster[state.sender] == state.incarnation:
             return True
-        if len(state.roster) not in (0, len(roster)):
-            raise Malformed("wrong size")
         for agent, incarnation in [*enumerate(state.roster), (state.sender, state.incarnation)]:
             if incarnation and roster[agent] and incarnation != roster[agent]:
                 self.restarted.add(agent)
@@ -106,14 +112,17 @@ class Links:
         return state.sender not in self.restarted
 
     def has_moved_on(self, sender: int) -> bool:
-        return bool(self._ahead[sender]) and self._ahead[sender][-1].solve > self.solve
+        return bool(self._ahead[sender]) and self._ahead[sender][-1][0].solve > self.solve
 
     def heartbeat(self, agent: int) -> Any:
         """The agent's heartbeat since the last call, if any. It is subscribed to only once someone wonders."""
         if agent not in self._heartbeats:
             self._heartbeats[agent] = Reader(self._node, Heartbeat, self._topic(agent, "heartbeat"), HEARTBEAT_QOS)
         beat = self._heartbeats[agent].take()
-        return beat if beat and beat.settings == self.settings else None
+        if beat and beat.settings != self.settings:
+            self.strangers.add(agent)
+            return None
+        return beat
 
     def exists(self, agent: int) -> bool:
         return bool(self._node.count_publishers(self._topic(agent, "heartbeat")))

@@ -8,6 +8,7 @@ from dro_swarm.progress import Watcher
 from dro_swarm.protocol.messages import Outcome, Status
 from dro_swarm.protocol.record import Record
 from dro_swarm.result import Result
+from dro_swarm.ros.discovery import expect_lost_packets
 from dro_swarm.ros.managed import ManagedAgent, QuietAgent
 from dro_swarm.ros.names import joined, ros_names
 from dro_swarm.ros.process import Process, ros_process, run_executable
@@ -31,6 +32,7 @@ def _serve(
 
 def run_alone(scenario: Scenario, index: int, namespace: str, watch: Watcher) -> Result:
     own = joined(namespace, ros_names(scenario.names)[index])
+    expect_lost_packets()
     with ros_process([]) as process:
         fault = scenario.faults.get(index)
         process.stopping.wait(fault.start_after if fault else 0.0)
@@ -50,4 +52,5 @@ def main() -> int:
         _serve(process, node, node.exit_when_done)
         return 0 if process.stopping.is_set() or (node.result and node.result.status == "solved") else 1
 
+    expect_lost_packets()
     return run_executable(body)

@@ -89,10 +89,16 @@ class Solve:
                 links.index, Outcome(status, message, scenario.space.centre, guarantee="none"), 0, 0, pid=os.getpid()
             )
             return Answer(self.number, record, {}, None, time.time())
-        self._await(session, lambda: [sender for sender in links.senders if sender not in links.heard], greeting=True)
-        if session.outcome is None:
-            self._linked_at = time.time()
-            self._take_slots(session)
+        try:
+            self._await(session, lambda: [each for each in links.senders if each not in links.heard], greeting=True)
+            if session.outcome is None:
+                self._linked_at = time.time()
+                self._take_slots(session)
+        except Crashed:
+            raise
+        except Exception as error:  # whatever went wrong, this agent and its peers must get a status
+            session.end("error", f"Agent {scenario.names[links.index]} failed: {error!r}", [links.index])
+        self.waiting = ""
         ended_at = time.time()
         self._send(session)
         if self._linked_at is None and links.newest_solve > self.number:
@@ -158,9 +164,10 @@ class Solve:
             links.wire(session.senders())
         signs_of_life: dict[int, Moment] = {}
         next_look = time.monotonic() + _QUIET
-        while True:
+        while session.packet is packet:
             for sender in missing():
-                self._read(session, sender, greeting)
+                if session.packet is packet:
+                    self._read(session, sender, greeting)
             if links.restarted:
                 session.lose(links.restarted)
             if self.stop:
@@ -201,6 +208,7 @@ class Solve:
             differing = "variables, parameters, agents, network, method or seed"
             message = f"{names[strangers[0]]} has other shared settings ({differing}), so {names[links.index]} refuses."
             session.end("error", message, [links.index])
+            links.strangers.clear()  # the next solve must see for itself
             return
         timeout = self._around.timeout
         patience = dict.fromkeys(self._suspects if greeting else (), min(timeout, _SUSPECT_GRACE))

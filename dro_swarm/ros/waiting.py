@@ -30,6 +30,10 @@ class Reader:
         taken = self.handle.take_message(self._kind, False)
         return taken and taken[0]
 
+    def take_serialised(self) -> bytes | None:
+        taken = self.handle.take_message(self._kind, True)
+        return taken[0] if taken else None
+
     def close(self) -> None:
         self.handle.destroy_when_not_in_use()
 

@@ -7,23 +7,32 @@ from collections.abc import Sequence
 from typing import Any, get_args
 
 import numpy as np
+from rclpy.serialization import deserialize_message, serialize_message
 
 from dro_swarm.msg import AgentState, Solution  # type: ignore[attr-defined]
 from dro_swarm.problem.arrays import Array
 from dro_swarm.problem.space import Space
 from dro_swarm.protocol.messages import NOTHING, Counters, Message, Packet, Report, Status
 from dro_swarm.result import Result
+from dro_swarm.ros.stencil import Stencil
 
 _STATUSES = ("", *get_args(Status))
-_EMPTY = array("d")
 
 
 class Malformed(Exception):
     """A peer's fault, not ours. Its text is the reason under which diagnostics count it."""
 
 
-def _doubles(numbers: Array) -> "array[float]":
-    return array("d", numbers.astype(float, copy=False).tobytes()) if len(numbers) else _EMPTY
+class Stranger(Malformed):
+    """From a node with other settings. One that is `waiting` wants to solve now."""
+
+    def __init__(self, waiting: bool) -> None:
+        super().__init__("another scenario or run")
+        self.waiting = waiting
+
+
+def _bytes(numbers: Array) -> bytes:
+    return numbers.astype(float, copy=False).tobytes()
 
 
 def _checksum(state: Any) -> int:
@@ -36,32 +45,66 @@ class Encoder:
     def __init__(self, settings: int, incarnation: int) -> None:
         self._state = AgentState(version=AgentState.VERSION, settings=settings, incarnation=incarnation)
         self._rare: tuple[Any, ...] = ()
+        self._stencil: Stencil | None = None
 
-    def encode(self, packet: Packet, solve: int, roster: Sequence[int]) -> Any:
+    def encode(self, packet: Packet, solve: int, roster: Sequence[int]) -> bytes:
         state, message = self._state, packet.message
-        state.slot = packet.slot
-        state.estimate, state.values = _doubles(message.estimate), _doubles(message.values)
-        state.agreement_count, state.consensus_count, state.step_count, state.cost_count = message.counters[:4]
-        if packet.reports or state.reports:
-            parts = [part for report in packet.reports for part in ((*report[:3], len(report.data)), report.data)]
-            state.reports = _doubles(np.concatenate([NOTHING, *parts]))
-        if len(packet.position):
-            state.position = _doubles(packet.position)
-        rare = (solve, *message[1:3], *message.counters[4:], *packet[4:8], packet.without, tuple(roster))
+        estimate, values = _bytes(message.estimate), _bytes(message.values)
+        sizes = len(message.estimate), len(message.values)
+        place = packet.position.tolist()
+        rare = (solve, message[1:3], message.counters[4:], packet[4:8], packet.without, tuple(roster), sizes, place)
         if rare != self._rare:
             self._rare = rare
             state.solve, state.sender, state.phase = solve, packet.sender, message.phase
             state.iteration, state.switch_slot = int(message.iteration), int(message.counters.switch_slot)
             state.unsolvable, state.status = bool(message.counters.unsolvable), packet.status
             state.reports_held, state.exchanges = packet.reports_held, packet.exchanges
+            state.position = array("d", _bytes(packet.position))
             state.blamed, state.without, state.roster = (
                 array("I", each) for each in (packet.blamed, packet.without, roster)
             )
+        elif self._stencil and not packet.reports:
+            return self._stencil.fill(packet.slot, message.counters[:4], estimate, values)
+        state.slot, state.estimate, state.values = packet.slot, array("d", estimate), array("d", values)
+        state.agreement_count, state.consensus_count, state.step_count, state.cost_count = message.counters[:4]
+        if packet.reports or state.reports:
+            parts = [part for report in packet.reports for part in ((*report[:3], len(report.data)), report.data)]
+            state.reports = array("d", _bytes(np.concatenate([NOTHING, *parts])))
         state.checksum = _checksum(state)
-        return state
+        raw: bytes = serialize_message(state)
+        self._stencil = None if packet.reports else Stencil.of(raw, *sizes)
+        return raw
 
 
-def decode(state: Any, size: int, swarm_size: int) -> Packet:
+class Decoder:
+    """Reads one agent's topic."""
+
+    def __init__(self, sender: int, settings: int, size: int, swarm_size: int) -> None:
+        self._identity, self._sizes = (AgentState.VERSION, settings, sender), (size, swarm_size)
+        self._model: tuple[Stencil, Any, Packet] | None = None
+
+    def decode(self, raw: bytes) -> tuple[Any, Packet]:
+        """The packet, and a message whose `solve`, `incarnation` and `roster` are this one's."""
+        if self._model and (read := self._model[0].read(raw)):
+            (_, state, model), head = self._model, read[0]
+            estimate, values, said = np.frombuffer(read[1]), np.frombuffer(read[2]), model.message
+            if math.isfinite(sum(estimate.tolist(), sum(values.tolist()))):
+                counters = Counters._make(head[2:] + said.counters[4:])
+                message = Message(estimate, said.phase, said.iteration, values, counters)
+                return state, Packet(model.sender, head[1], message, *model[3:])
+        try:
+            state = deserialize_message(raw, AgentState)
+        except Exception:  # rclpy has no one exception for this
+            raise Malformed("damaged") from None
+        if (state.version, state.settings, state.sender) != self._identity:
+            raise Stranger(state.slot < 0)
+        packet = _packet(state, *self._sizes)
+        if not packet.reports and (stencil := Stencil.of(raw, len(state.estimate), len(state.values))):
+            self._model = stencil, state, packet
+        return state, packet
+
+
+def _packet(state: Any, size: int, swarm_size: int) -> Packet:
     estimate, values, reports, position = state.estimate, state.values, state.reports, state.position
     blamed, without = tuple(state.blamed), tuple(state.without)
     if len(estimate) != size or len(position) not in (0, 2) or len(state.roster) not in (0, swarm_size):
