@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/ready
 .DEFAULT_GOAL := demo
-.PHONY: setup demo test lint test-slow test-install reproduce
+.PHONY: setup demo test lint test-slow test-install soak bench reproduce
 
 # Where ROS 2 is sourced the environment sees it; elsewhere it gets ROS from wheels.
 ifdef ROS_DISTRO
@@ -44,6 +44,13 @@ test-slow: $(READY)-dev setup
 
 test-install: $(READY)-dev
 	$(BIN)/pytest -m install test/test_install.py
+
+soak: $(READY)-dev
+	$(BIN)/python test/fault_simulation.py 0 10000
+
+bench: setup
+	@missed=0; for name in side_by_side against_disropt transport warm_solve growth; do \
+	$(BIN)/python benchmarks/$$name.py || missed=1; done; exit $$missed
 
 reproduce: $(READY)
 	for experiment in experiments/[a-z]*.py; do $(BIN)/python $$experiment || exit; done

@@ -1,0 +1,56 @@
+"""`run --method bundle` against DISROPT's ADMM, and the time of the whole command."""
+
+import importlib.util
+import json
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+from measuring import REPEATS, median_of, solve, verdict
+
+import dro_swarm
+from dro_swarm.threads import use_one_thread
+
+ACCURACY = 1e-4
+
+
+def disropt(rounds):
+    edges = sorted(dro_swarm.load("six-agents").network.schedule.union.edges)
+    launcher = [
+        "mpirun",
+        "-np",
+        "6",
+        "--oversubscribe",
+        "--mca",
+        "btl",
+        "self,vader",
+        "--mca",
+        "oob_tcp_if_include",
+        "lo",
+    ]
+    launcher += ["--allow-run-as-root"] * (os.geteuid() == 0)
+    script = [sys.executable, Path(__file__).with_name("disropt_admm.py"), json.dumps([rounds, edges])]
+    environment = dict(os.environ)
+    use_one_thread(environment)
+    done = subprocess.run([*launcher, *script], check=True, stdout=subprocess.PIPE, text=True, env=environment)
+    return json.loads(done.stdout.splitlines()[-1])
+
+
+def main():
+    ours = [solve("run", "six-agents", "--method", "bundle") for _ in range(REPEATS)]
+    seconds, wall = median_of(ours, "seconds"), median_of(ours, "wall")
+    starts = verdict("Start-up", f"{wall:.1f} s for the whole command", wall <= 6)
+    if not (importlib.util.find_spec("disropt") and shutil.which("mpirun")):
+        print("DISROPT: not run. It needs: apt install openmpi-bin libopenmpi-dev; .venv/bin/pip install disropt")
+        return starts
+    # It has no stopping rule, so it is told in hindsight how many rounds are enough.
+    rounds = 1 + next(at for at, error in enumerate(disropt(80)["errors"]) if error <= ACCURACY)
+    theirs = median_of([disropt(rounds) for _ in range(REPEATS)], "seconds")
+    figure = f"ours {seconds:.3f} s, theirs {theirs:.2f} s in {rounds} rounds, ratio {seconds / theirs:.3f}"
+    return verdict("DISROPT", figure, seconds <= theirs / 10) and starts
+
+
+if __name__ == "__main__":
+    sys.exit(not main())
