@@ -1,17 +1,44 @@
-"""CasADi turns a Ctrl-C that meets its code into a RuntimeError, or a failed solve, so it must be raised elsewhere."""
+"""Makes Ctrl-C dependable. CasADi turns one that meets its code into a RuntimeError, or into a failed solve."""
 
+import os
 import signal
+import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from types import FrameType
 from typing import Any
 
+_STOPPING = (signal.SIGINT, signal.SIGTERM)
+
+
+def raise_interrupts() -> list[int]:
+    """For a command: from now on SIGTERM raises KeyboardInterrupt too. The list gathers the signals that came."""
+    received: list[int] = []
+
+    def interrupt(number: int, _: FrameType | None) -> None:
+        received.append(number)
+        raise KeyboardInterrupt
+
+    def raise_again(ignored: Any) -> None:
+        """Python prints and drops an exception that meets a destructor or a weak reference's callback."""
+        if not issubclass(ignored.exc_type, KeyboardInterrupt):
+            sys.__unraisablehook__(ignored)
+            return
+        timer = threading.Timer(0.01, os.kill, (os.getpid(), signal.SIGINT))
+        timer.daemon = True
+        timer.start()
+
+    for number in _STOPPING:
+        signal.signal(number, interrupt)
+    sys.unraisablehook = raise_again
+    return received
+
 
 @contextmanager
 def held_interrupts() -> Iterator[Callable[[], None]]:
     """Keeps a signal from its handler until the yielded function is called. A second one goes through at once."""
-    numbers = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
+    numbers = _STOPPING if threading.current_thread() is threading.main_thread() else ()
     handlers: dict[int, Any] = {number: each for number in numbers if callable(each := signal.getsignal(number))}
     held: list[int] = []
 

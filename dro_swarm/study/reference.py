@@ -4,6 +4,7 @@ IPOPT solves the whole problem over finitely many values of the uncertainty, and
 added, until none matters. It shares the worst-case search and the splitting of kinks with the methods, and no solver.
 """
 
+import hashlib
 import math
 import time
 from dataclasses import dataclass
@@ -98,9 +99,13 @@ class _FiniteProblem:
         self._rows: list[Symbolic] = []
         self._objective = ca.SX(0)
         sums: dict[tuple[str, int], Symbolic] = {}
+        distinct: set[bytes] = set()  # `each_agent` may give all the same constraint, and repeats stall IPOPT
         for problem in scenario.problems:
             self._objective += self._above(pieces(problem.cost))
             for constraint in problem.constraints:
+                if (key := _identity(constraint)) in distinct:
+                    continue
+                distinct.add(key)
                 split = pieces(constraint)
                 if len(split) == 1:
                     self._branches += [_Branch(Adversary(branch), None, set()) for branch in split[0]]
@@ -175,6 +180,16 @@ class _FiniteProblem:
         self.x, self._heights = space.clip(point[: space.size]), point[space.size :].tolist()
         self.cost = float(answer["f"])
         return str(solver.stats()["return_status"])
+
+
+def _identity(function: Function) -> bytes:
+    """Equal for the same formula over the same set."""
+    assert isinstance(function, Formula), "a scenario file holds no Python function"
+    digest = hashlib.sha256(ca.Function("f", [function.domain.symbols], [function.expression]).serialize().encode())
+    for block in function.blocks:
+        for name, value in vars(block).items():
+            digest.update(f"{name}{np.shape(value)}".encode() + np.asarray(value).tobytes())
+    return digest.digest()
 
 
 def _independent(rows: Array) -> Array:
