@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from dro_swarm.methods.method import Method, Options, option
     from dro_swarm.protocol.agent import Agent
     from dro_swarm.protocol.messages import Message, Outcome
+    from dro_swarm.report.folder import save_report
     from dro_swarm.result import AgentResult, Result
     from dro_swarm.ros.agent_node import AgentNode as AgentNode
     from dro_swarm.ros.supervisor import run
@@ -34,6 +35,7 @@ __all__ = [
     "load",
     "option",
     "run",
+    "save_report",
     "simulate",
 ]
 
@@ -42,6 +44,7 @@ _HOMES = {
     "methods.method": ("Method", "Options", "option"),
     "protocol.agent": ("Agent",),
     "protocol.messages": ("Message", "Outcome"),
+    "report.folder": ("save_report",),
     "result": ("AgentResult", "Result"),
     "ros.agent_node": ("AgentNode",),
     "ros.supervisor": ("run",),
