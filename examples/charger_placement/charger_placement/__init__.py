@@ -1,0 +1,1 @@
+"""Robots agree on where a mobile charger should stand."""
