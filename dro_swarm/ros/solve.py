@@ -203,7 +203,9 @@ class Solve:
         for sender in senders:
             if links.heartbeat(sender) or sender not in seen:
                 seen[sender] = clock.now()
-        waited = {sender: clock.patience_used(seen[sender]) + _QUIET for sender in senders}
+        used = {sender: clock.patience_used(seen[sender]) for sender in senders}
+        # The wait before the first look counts too, but not while the clock is paused.
+        waited = {sender: seconds + min(seconds, _QUIET) for sender, seconds in used.items()}
         if greeting and (strangers := [each for each in links.strangers if waited.get(each, 0) > _STRANGER_GRACE]):
             differing = "variables, parameters, agents, network, method or seed"
             message = f"{names[strangers[0]]} has other shared settings ({differing}), so {names[links.index]} refuses."
