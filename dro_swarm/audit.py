@@ -8,6 +8,7 @@ import numpy as np
 
 from dro_swarm.local.worst_case import Auditor, Guarantee, WorstCase, settle, weakest
 from dro_swarm.problem.arrays import Array
+from dro_swarm.problem.function import BlackBox
 from dro_swarm.protocol.messages import Outcome, Status
 from dro_swarm.protocol.record import Record
 from dro_swarm.result import AgentResult, Result, finite
@@ -75,6 +76,8 @@ def swarm_result(
     width = spread(points)
     x = scenario.space.clip(points.mean(axis=0)) if width else points[0]
     outcomes = [record.outcome for record in present]
+    if any(isinstance(function, BlackBox) for auditor in auditors for function in auditor.problem.functions):
+        outcomes = [replace(outcome, lower_bound=None) for outcome in outcomes]  # finite differences prove nothing
     try:
         indices = sorted(everyone - left_out or everyone)
         live = {record.index: record.inputs for record in records}

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from random_formulas import NOISE, adversary_of, random_expression
 
-from dro_swarm import Scenario, ScenarioError
+from dro_swarm import Scenario, ScenarioError, simulate
 from dro_swarm.local import branch_and_bound
 from dro_swarm.local.closed_forms import trust_region
 from dro_swarm.local.worst_case import Auditor, settle, weakest
@@ -221,6 +221,13 @@ def test_a_black_box_is_searched_well_and_never_proved():
         worst = adversary.decide(ORIGIN)
         assert (worst.guarantee, worst.bound) == ("searched", np.inf) and worst.value == pytest.approx(-1)
         assert_attained(adversary, worst)
+
+
+@pytest.mark.parametrize("method", ["bundle", "cutting-plane", "scenario-projection"])
+def test_a_black_box_leaves_the_result_without_a_lower_bound(method):
+    agents = [{"cost": "x**2"}, {"cost": lambda x: math.cosh(x)}]
+    result = simulate(Scenario(variables={"x": [-1, 2]}, agents=agents, method=method))
+    assert result.status == "solved" and result.lower_bound is None
 
 
 def spike_behind_a_try(x, y):
