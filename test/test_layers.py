@@ -8,7 +8,7 @@ import pytest
 from support import ROOT
 
 LAYERS = [
-    {"errors", "limits", "share", "threads"},
+    {"errors", "interrupts", "limits", "share", "threads"},
     {"problem"},
     {"local"},
     {"network"},
