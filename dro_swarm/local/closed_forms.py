@@ -11,7 +11,7 @@ from dro_swarm.local.enclosure import Enclosure
 from dro_swarm.local.maximiser import MOST_PEAKS, Maximiser, Peak, highest
 from dro_swarm.problem.arrays import Array, Compiled
 from dro_swarm.problem.function import Formula, Function
-from dro_swarm.problem.uncertainty import Ball, Interval, Points
+from dro_swarm.problem.uncertainty import Ball, Block, Interval, Points
 
 _EPSILON = float(np.finfo(float).eps)
 
@@ -70,33 +70,38 @@ class Affine(Maximiser):
 
     name = "closed form"
 
-    def _centred(self, point: Array) -> Array:
-        centre = point.copy()
-        for block in self.blocks:
-            centre[block.at] = block.centre
-        return centre
+    def __init__(self, formula: Formula, blocks: Sequence[Block]) -> None:
+        super().__init__(formula, blocks)
+        self._at = np.concatenate([block.at for block in blocks])
+        self._centre = np.concatenate([block.centre for block in blocks])
+        self._lower, self._upper = formula.domain.lower[self._at], formula.domain.upper[self._at]
+        self._balls = [block for block in blocks if isinstance(block, Ball)]
+
+    def _moved(self, point: Array, values: Array) -> Array:
+        moved = point.copy()
+        moved[self._at] = values
+        return moved
 
     def peaks(self, point: Array) -> list[Peak]:
-        top = self._centred(point)
-        if len(self.blocks) == 1 and isinstance(only := self.blocks[0], Interval):
-            other = top.copy()
-            top[only.at], other[only.at] = only.upper, only.lower
-            return highest([self.peak(top), self.peak(other)])
+        if len(self._at) == 1:
+            return highest([self.peak(self._moved(point, self._upper)), self.peak(self._moved(point, self._lower))])
+        top = self._moved(point, self._centre)
         _, gradient = self.function.gradient(top)
-        for block in self.blocks:
-            slope = np.nan_to_num(gradient[block.at])
-            if not isinstance(block, Ball):
-                top[block.at] = np.where(slope < 0, block.lower, block.upper)
-            elif length := math.hypot(*slope):
-                top[block.at] = block.project(block.centre + slope / length * block.radius)
+        top[self._at] = np.where(gradient[self._at] < 0, self._lower, self._upper)
+        for ball in self._balls:
+            slope = gradient[ball.at]
+            length = math.hypot(*slope)
+            top[ball.at] = (
+                ball.project(ball.centre + slope / length * ball.radius) if 0 < length < math.inf else ball.centre
+            )
         return [self.peak(top)]
 
     def bound(self, point: Array, best: float, tolerance: float) -> tuple[float, list[Peak]]:
         if self.enclosure is None:
             return np.inf, []
-        centre = self._centred(point)
+        centre = self._moved(point, self._centre)
         ranges = self.enclosure.ranges(centre, centre)
-        symbols = [int(at) for block in self.blocks for at in block.at]
+        symbols = self._at.tolist()
         slopes = dict(zip(symbols, self.enclosure.gradient(ranges, symbols), strict=True))
         total = ranges[self.enclosure.nodes[-1]]
         with np.errstate(all="ignore"):
