@@ -27,7 +27,7 @@ Oracle: TypeAlias = Callable[[int, Array, float], Any]
 
 @dataclass(frozen=True)
 class EpsilonSubgradientOptions(Options):
-    max_slots: int = option(200_000, "A cap on the whole run.", at_least=1)
+    max_slots: int = option(20_000, "A cap on the whole run.", at_least=1)
     normalized: bool = option(False, "Divides each step by the longest direction of any agent.")
     norm_floor: float = option(0.1, "c: the least that a normalised step is divided by.", above=0)
     step_size: float = option(3.0, "The k-th step, alpha, is step_size / (k + step_offset)^step_power.", above=0)
