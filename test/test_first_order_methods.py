@@ -1,12 +1,15 @@
 """alternating-gradient, proximal-primal-dual and epsilon-subgradient: what the three promise alike."""
 
+import re
+
 import cvxpy as cp
 import numpy as np
 import pytest
-from support import vector
+from support import ROOT, vector
 
 import dro_swarm
 from dro_swarm import Scenario, ScenarioError, simulate
+from dro_swarm.methods import find_method
 
 ALTERNATING, PROXIMAL, EPSILON = METHODS = ("alternating-gradient", "proximal-primal-dual", "epsilon-subgradient")
 LINE = {"variables": {"x": [-10, 10]}, "agents": 3}
@@ -77,7 +80,7 @@ def test_random_robust_problems_are_solved_within_the_tolerances(name, seed):
 
 
 @pytest.mark.parametrize("name", METHODS)
-@pytest.mark.parametrize("seed", [*range(3, 9), *(pytest.param(n, marks=pytest.mark.slow) for n in range(9, 60))])
+@pytest.mark.parametrize("seed", [*range(3, 7), *(pytest.param(n, marks=pytest.mark.slow) for n in range(7, 60))])
 def test_a_run_that_is_cut_short_claims_nothing_false(name, seed):
     solve_random_case(name, seed, 60 + 40 * (seed % 10))
 
@@ -193,6 +196,15 @@ def test_shared_constraints_may_be_written_in_any_order():
 def test_options_that_cannot_work_are_refused(options, reason):
     with pytest.raises(ScenarioError, match=reason):
         Scenario(**LINE, method=options)
+
+
+@pytest.mark.parametrize("name", METHODS)
+def test_the_manual_lists_every_option_with_its_default(name):
+    page = (ROOT / "docs" / "methods" / f"{name}.md").read_text()
+    listed = dict(re.findall(r"^\| `(\w+)` \| (\S+) \|", page, re.MULTILINE))
+    assert listed == {
+        key: str(value).lower().removesuffix(".0") for key, value in vars(find_method(name).options()).items()
+    }
 
 
 @pytest.mark.parametrize(
