@@ -78,6 +78,7 @@ class Trial:
         width = max((np.linalg.norm(one.x - other.x) for one in solved for other in solved), default=0)
         assert width <= (CONSENSUS_TOLERANCE if self.admm else 0), "they solved to different points"
         self._check_effort(outcomes)
+        assert result.slots <= self.scenario.options.max_slots
         if self._lateness and not self.crashes and not self.admm:
             prompt = dro_swarm.simulate(self.scenario)
             assert (prompt.status, prompt.x, prompt.slots) == (result.status, result.x, result.slots)

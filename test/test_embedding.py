@@ -182,6 +182,21 @@ def test_a_restarted_agent_joins_the_next_solve(bench):
         assert (result.status, result.lost, result.x["x"]) == ("solved", [], pytest.approx(3, abs=3e-3))
 
 
+def test_a_robot_that_died_between_solves_is_named_also_by_those_behind_it(bench):
+    bench.add_all(trio({"timeout": 2}))
+    bench.nth_results(1)
+    bench.remove("b")  # so no link leads from a to c
+    bench.agents["a"].solve()
+    assert [(result.status, result.lost) for result in bench.nth_results(2)] == [("peer-lost", ["b"])] * 2
+
+
+@pytest.mark.slow
+def test_a_robot_that_lives_but_never_joins_is_given_up_on(bench):
+    for name in NAMES:
+        bench.add(trio({"timeout": 1}), name, use_sim_time=name == "b")
+    assert [(each.status, each.lost) for each in bench.nth_results(1, ["a", "c"])] == [("peer-lost", ["b"])] * 2
+
+
 def test_parameters_are_described_and_take_what_people_type(bench):
     node = bench.add(trio(), "a", timeout=5, solve_on_start=False)
     names = set(node.get_parameters_by_prefix("")) - {"use_sim_time", "start_type_description_service"}

@@ -21,7 +21,8 @@ class Participant:
     """
 
     def __init__(self, me: Agent, protocol: Protocol[Outcome], max_slots: int) -> None:
-        self.me, self._protocol, self._max_slots = me, protocol, max_slots
+        self.me, self._protocol, self.max_slots = me, protocol, max_slots
+        self.spent = 0  # slots, in earlier attempts
         self.outcome: Outcome | None = None
         self.position: Array = NOTHING
         self.packet = Packet(me.index, -1, Message(me.problem.start, "waiting"))
@@ -75,13 +76,17 @@ class Participant:
         relay = me.relay
         reports = relay.outgoing(me.slot)
         self.packet = Packet(me.index, me.slot, message, reports, relay.held, relay.finished, "", (), self.position)
-        if me.slot >= self._max_slots and me.settled:
-            self._finish(me.settled)
-        elif me.slot >= self._max_slots:
-            self.cut_short("limit", f"The run reached max_slots ({self._max_slots:,}) before its stopping rule held.")
+        if me.slot + self.spent >= self.max_slots:
+            self._run_out()
         elif me.slot >= self._next_sample:
             self._samples.append(self.sample())
             self._next_sample = next_sampled_slot(me.slot, me.swarm_size)
+
+    def _run_out(self) -> None:
+        if self.me.settled:
+            self._finish(self.me.settled)
+        else:
+            self.cut_short("limit", f"The run reached max_slots ({self.max_slots:,}) before its stopping rule held.")
 
     def cut_short(self, status: Status, message: str, blamed: tuple[int, ...] = ()) -> None:
         best = self.me.fallback or Outcome(status, message, self.packet.message.estimate)

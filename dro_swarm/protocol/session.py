@@ -41,7 +41,7 @@ class Session:
     @property
     def slot(self) -> int:
         """Slots taken in all attempts."""
-        return self.participant.me.slot + sum(record.slots for record in self._earlier)
+        return self.participant.me.slot + self.participant.spent
 
     def locate(self, position: Array) -> None:
         self._position = self.participant.position = position
@@ -102,6 +102,9 @@ class Session:
     def advance(self) -> None:
         slot, held = self.participant.me.slot, self._held
         packets = [held.pop((each, slot)) if (each, slot) in held else self._last[each] for each in self._senders]
+        if self._without and (out := [each.sender for each in packets if each.status == "limit"]):
+            # Survivors began again in different slots, so they reach max_slots in different ones.
+            return self.end("limit", f"Agent {self._names[out[0]]} ended as limit before the stopping rule held.")
         if self._without:
             packets = [
                 each._replace(sender=self._places[each.sender], blamed=tuple(self._places[a] for a in each.blamed))
@@ -127,6 +130,7 @@ class Session:
         successor = None if quitter in members else self._regroup(members)
         if successor is None:
             return self._give_up(lost, ", and the links that are left cannot carry a solve")
+        successor.spent = self.slot
         self.participant.cut_short("peer-lost", "")
         self._earlier.append(self.participant.record())
         self.participant, self._members, self._without = successor, members, lost

@@ -124,6 +124,12 @@ class Links:
             return None
         return beat
 
+    def overhear_listeners(self) -> None:
+        """Behind a dead robot, the links bring no news of a solve, and a listener would wait in vain."""
+        for listener in self.listeners:
+            if (beat := self.heartbeat(listener)) and beat.solving:
+                self.newest_solve = max(self.newest_solve, beat.solve)
+
     def exists(self, agent: int) -> bool:
         return bool(self._node.count_publishers(self._topic(agent, "heartbeat")))
 

@@ -21,6 +21,7 @@ from dro_swarm.scenario.scenario import Scenario
 
 _POLL = 0.1  # seconds between looks at heartbeats, inputs and the clock
 _QUIET = 0.5  # seconds without a packet before a peer's heartbeat is wanted
+_JOIN_GRACE = 3.0
 _STRANGER_GRACE = 2.0
 _SUSPECT_GRACE = 3.0  # an agent that is known to be gone does not hold up every later solve for a whole timeout
 _SPLIT_SLOT = 0.02  # the least length of a slot in which a robot is out of range of news
@@ -201,7 +202,10 @@ class Solve:
         links, names, clock = self._links, self._around.scenario.names, self._clock
         self.waiting = "waiting for " + ", ".join(names[sender] for sender in senders)
         for sender in senders:
-            if links.heartbeat(sender) or sender not in seen:
+            beat = links.heartbeat(sender)
+            # A peer that lives but never joins, for want of a clock say, must not hold this one for ever.
+            absent = beat and not beat.solving and beat.solve < self.number
+            if (beat and not (absent and clock.patience_used(self.began) > _JOIN_GRACE)) or sender not in seen:
                 seen[sender] = clock.now()
         used = {sender: clock.patience_used(seen[sender]) for sender in senders}
         # The wait before the first look counts too, but not while the clock is paused.

@@ -12,6 +12,7 @@ from dro_swarm.scenario.robots import Repeat
 
 _AT_ONCE = 0.25  # seconds after a solve began within which a request joins it
 _POLL = 0.1
+_IDLE = 1.0  # seconds without a solve after which news of one is also looked for downstream
 _LEAST_LINGER = 1.0
 _CANCELLED = "The solve was cancelled."
 
@@ -102,7 +103,10 @@ class Worker:
 
     def _next(self) -> Solve | None:
         links, clock = self._links, self._around.clock
+        idle_since = time.monotonic()
         while not self._closing:
+            if time.monotonic() - idle_since > _IDLE:
+                links.overhear_listeners()
             links.wire(links.senders)
             for sender in links.senders:
                 while links.take(sender):
