@@ -65,16 +65,17 @@ class Controller:
         self._patience.allow(abs(place - (place if me.place is None else me.place)))
         through = shortest_route(here, place, fixed.widened(self._comfort / 2)) or Route(place, abs(place - here))
         self.state = me._replace(place=place, remaining=through.length, activity="driving")
+        # Once there, a little noise in the odometry does not set it off again.
+        is_there = abs(place - here) <= limits.tolerance * (2 if me.activity in ("arrived", "beside") else 1)
         claimants = [other for other in others if other.claim is not None]
         first = min(claimants, key=lambda other: other.rank, default=None)
         if first and not (self._patience.claiming and me.rank < first.rank):
             away = way_out(me, others, first, limits.margin + self._comfort)
-            if away is not None or lane_of(first, 6 * limits.radius).gaps(here)[0] < 0:
+            if away is not None or (not is_there and lane_of(first, 6 * limits.radius).gaps(here)[0] < 0):
                 self._patience.reset()
                 self.state = self.state._replace(activity="yielding")
                 return None if away is None else self._give_way(away, first, others, clearance)
-        # Once there, a little noise in the odometry does not set it off again.
-        if abs(place - here) <= limits.tolerance * (2 if me.activity in ("arrived", "beside") else 1):
+        if is_there:
             self._patience.reset()
             self.state = self.state._replace(activity="arrived" if place == goal else "beside")
             return None

@@ -19,15 +19,24 @@ from dro_swarm.progress import INTERVAL
 from dro_swarm.ros.managed import QuietAgent
 from dro_swarm.ros.plan import PlannedNode
 from dro_swarm.ros.process import Process, ros_process
+from dro_swarm.ros.solve import Answer
 
 _LAST_WORDS = 3.0  # seconds to end in good order once the command has gone
+
+
+class _CountingAgent(QuietAgent):
+    solved = 0  # solves that ended so
+
+    def _deliver(self, answer: Answer) -> None:
+        self.solved += answer.record.outcome.status == "solved"
+        super()._deliver(answer)
 
 
 class _Host:
     def __init__(self, process: Process, plan: list[PlannedNode], out: TextIO, crowded: bool) -> None:
         self._process, self._pending, self._out, self._crowded = process, plan, out, crowded
         self._started = self._next_glimpse = time.monotonic()
-        self._working: list[QuietAgent] = []
+        self._working: list[_CountingAgent] = []
 
     def run(self) -> None:
         self._process.spin(self._turn)
@@ -53,17 +62,18 @@ class _Host:
                     self._tell(event="glimpse", index=node.index, glimpse=glimpse)
         return False
 
-    def _create(self, planned: PlannedNode) -> QuietAgent:
-        return QuietAgent(**_node_options(planned, self._crowded))
+    def _create(self, planned: PlannedNode) -> _CountingAgent:
+        return _CountingAgent(**_node_options(planned, self._crowded))
 
-    def _tell_end(self, node: QuietAgent) -> None:
+    def _tell_end(self, node: _CountingAgent) -> None:
         answer, index = node.answer, node.index
         if node.failure:
             print(node.failure, file=sys.stderr)
         if answer is None:
             return self._tell(event="gone", index=index)
         times = {"linked_at": answer.linked_at, "ended_at": answer.ended_at}
-        self._tell(event="answer", index=index, solve=answer.solve, record=answer.record.to_plain(), **times)
+        counts = {"solves": answer.solve, "solved": node.solved}
+        self._tell(event="answer", index=index, record=answer.record.to_plain(), **times, **counts)
 
     def _tell(self, **event: Any) -> None:
         tell(self._out, **event)

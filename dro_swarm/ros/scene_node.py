@@ -156,3 +156,7 @@ def main() -> int:
         return 0 if solved and arrived else 1
 
     return run_executable(body)
+
+
+if __name__ == "__main__":
+    raise SystemExit(main())

@@ -125,3 +125,7 @@ def main() -> int:
         return 0
 
     return run_executable(body)
+
+
+if __name__ == "__main__":
+    raise SystemExit(main())

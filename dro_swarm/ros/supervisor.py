@@ -152,5 +152,6 @@ class _Collector:
         records = [Record.from_plain(answer["record"]) for answer in answers]
         result = swarm_result(scenario, records, seconds, interrupted=self.interrupted)
         if scenario.repeat.period and answers:
-            result = replace(result, details={**result.details, "solves": max(each["solve"] for each in answers)})
+            solves, solved = max(each["solves"] for each in answers), min(each["solved"] for each in answers)
+            result = replace(result, details={**result.details, "solves": solves, "solved_by_all": solved})
         return self._robots.added_to(result, scenario, self.interrupted) if self._robots else result

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 from PIL import Image
 
-from dro_swarm.report.figures.style import GREY, INK, PAGE, RED, Drawing, short, styled
+from dro_swarm.report.figures.style import COLUMN, GREY, INK, RED, Drawing, short, styled
 from dro_swarm.report.files import FORMAT, FileError, prepare_folder, write_whole
 from dro_swarm.report.folder import SavedRun
 from dro_swarm.report.motion.floor import Floor
@@ -23,7 +23,7 @@ _TRAIL_SECONDS = 8.0
 
 
 def paths(floor: Floor) -> Drawing:
-    figure, axes = _canvas(floor, PAGE / 2)
+    figure, axes = _canvas(floor, COLUMN)
     _draw(axes, floor, 0, len(floor.seconds) - 1)
     axes.scatter(floor.poses[0, :, 0], floor.poses[0, :, 1], s=9, color=floor.colours)
     axes.set(xlabel="x (m)", ylabel="y (m)")
@@ -31,7 +31,7 @@ def paths(floor: Floor) -> Drawing:
 
 
 def distances(floor: Floor) -> Drawing:
-    figure = Figure(figsize=(PAGE / 2, _height(floor, PAGE / 2)))
+    figure = Figure(figsize=(COLUMN, _height(floor, COLUMN)))
     axes, points = figure.add_subplot(), floor.poses[..., :2]
     for misses, colour in zip(np.linalg.norm(points - floor.goals, axis=2).T, floor.colours, strict=True):
         axes.plot(floor.seconds, misses, color=colour, linewidth=0.9)
