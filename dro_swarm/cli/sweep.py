@@ -1,6 +1,7 @@
 """The sweep command."""
 
 import math
+import re
 from argparse import Namespace
 from collections.abc import Sequence
 from itertools import product
@@ -14,7 +15,7 @@ from dro_swarm.cli.trials import answers_to, output_stem, show
 from dro_swarm.errors import ScenarioError, quote
 from dro_swarm.report.files import FORMAT, write_csv, write_json
 from dro_swarm.report.study_tables import print_sweep
-from dro_swarm.scenario.document import Document, parse_yaml, read_document
+from dro_swarm.scenario.document import Document, Number, parse_yaml, read_document
 from dro_swarm.scenario.overrides import overridden, parse_settings
 from dro_swarm.scenario.scenario import Scenario, find_scenario
 from dro_swarm.scenario.writing import as_yaml
@@ -80,6 +81,8 @@ def _checked(document: Document, trial: Trial, label: str) -> Scenario:
 
 
 def _shown(value: Any) -> float | str:
+    if isinstance(value, Number) and re.match(r"0[0-9]", value.text):  # a name such as 007
+        return value.text
     if isinstance(value, float) and math.isfinite(value):
         return int(value) if value.is_integer() and abs(value) < 2**53 else float(value)
     return value if isinstance(value, str) else as_yaml(value).replace('"', "")

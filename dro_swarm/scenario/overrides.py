@@ -87,6 +87,7 @@ def _key(container: Any, word: str, dotted: str) -> Any:
     if word.isascii() and word.isdigit() and len(word) < 9 and int(word) < len(container):
         return int(word)
     for at, item in enumerate(container):
-        if isinstance(item, dict) and getattr(item.get("name"), "text", item.get("name")) == word:
+        name = item.get("name", f"agent{at}") if isinstance(item, dict) else None
+        if getattr(name, "text", name) == word:
             return at
     raise ScenarioError(f"--set {dotted}: {quote(word)} is no name or index in a list of {len(container)}")

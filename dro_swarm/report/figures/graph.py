@@ -25,7 +25,8 @@ def graph(run: SavedRun) -> Iterator[Drawing]:
         return
     columns = math.ceil(count / math.ceil(count / (4 if count <= 12 else 6 if count <= 24 else 10)))
     rows, inches = math.ceil(count / columns), min(2.4, style.PAGE / columns)
-    figure = Figure(figsize=(style.PAGE if count > 1 else style.COLUMN, rows * inches * 2.9 / 2.7), layout="none")
+    figure = Figure(figsize=(style.PAGE if count > 1 else style.COLUMN, rows * inches * 2.9 / 2.7))
+    figure.set_layout_engine("none")
     axes = figure.add_axes((0, 0, 1, 1), xlim=(-1.35, 2.7 * columns - 1.35), ylim=(1.65 - 2.9 * rows, 1.65))
     axes.set_aspect("equal")
     axes.set_axis_off()

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from dro_swarm.problem.arrays import Array
+from dro_swarm.problem.arrays import Array, Indices
 from dro_swarm.report.figures import style
 from dro_swarm.report.figures.style import BLUE, COLOURS, GREEN, Drawing
 from dro_swarm.report.folder import SavedRun
@@ -37,7 +37,7 @@ def _panel(run: SavedRun, label: str) -> tuple[Figure, Axes]:
     return figure, axes
 
 
-def _line(axes: Axes, slots: Array, values: Array, colour: str, dashes: str = "-") -> Line2D:
+def _line(axes: Axes, slots: Array | Indices, values: Array, colour: str, dashes: str = "-") -> Line2D:
     """Known values only, the last one marked."""
     known = np.isfinite(values)
     last = [-1] if known.any() else None

@@ -41,7 +41,7 @@ def sweep_figure(sweep: dict[str, Any]) -> Figure:
             _number_axis(axes, places)
         else:
             labels = [style.short(str(value), 20) for value in values]
-            slant = {"rotation": 35, "ha": "right"} if max(map(len, labels)) * len(labels) > 26 else {}
+            slant: dict[str, Any] = {"rotation": 35, "ha": "right"} if max(map(len, labels)) * len(labels) > 26 else {}
             axes.set_xticks(places, labels, **slant)
             axes.set_xlim(-0.5, len(places) - 0.5)
         axes.set_xlabel(style.short(first, 32))
