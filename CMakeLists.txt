@@ -7,9 +7,12 @@ ament_get_python_install_dir(python_dir)
 
 # Each executable is a few lines that call a module's main.
 function(add_python_executable name module)
-  set(script "${CMAKE_CURRENT_BINARY_DIR}/executables/${name}")
+  set(script "${CMAKE_CURRENT_BINARY_DIR}/scripts/${name}")
   file(WRITE "${script}" "#!${Python3_EXECUTABLE}\nimport sys\nfrom ${module} import main\nsys.exit(main())\n")
-  install(PROGRAMS "${script}" DESTINATION lib/${PROJECT_NAME})
+  # --symlink-install only links to the file, which must therefore be executable itself.
+  file(COPY "${script}" DESTINATION "${CMAKE_CURRENT_BINARY_DIR}/executables"
+       FILE_PERMISSIONS OWNER_READ OWNER_WRITE OWNER_EXECUTE GROUP_READ GROUP_EXECUTE WORLD_READ WORLD_EXECUTE)
+  install(PROGRAMS "${CMAKE_CURRENT_BINARY_DIR}/executables/${name}" DESTINATION lib/${PROJECT_NAME})
 endfunction()
 find_package(Python3 REQUIRED COMPONENTS Interpreter)
 add_python_executable(dro-swarm dro_swarm.cli.main)
