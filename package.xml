@@ -37,6 +37,7 @@
   <exec_depend>python3-rich</exec_depend>
   <exec_depend>python3-ruamel.yaml</exec_depend>
   <exec_depend>python3-scipy</exec_depend>
+  <exec_depend>python3-typing-extensions</exec_depend>
 
   <member_of_group>rosidl_interface_packages</member_of_group>
 

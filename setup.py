@@ -41,6 +41,7 @@ setup(
         "rich>=13",
         "ruamel.yaml>=0.17.21",
         "scipy>=1.10",
+        'typing_extensions>=4; python_version < "3.11"',  # highspy imports it there, but does not ask for it
     ],
     extras_require={
         "ros": [f"{name}; {HAS_ROS_WHEELS}" for name in (*ROS_WHEELS, "catkin_pkg", "cmake<4", "setuptools")],

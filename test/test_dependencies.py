@@ -41,7 +41,7 @@ def for_pip(monkeypatch):
 
 def test_pip_installs_what_is_imported(for_pip):
     plain, extra = for_pip
-    assert plain <= imported_packages()
+    assert plain - imported_packages() == {"typing_extensions"}  # for highspy
     assert {f"ros-{name.replace('_', '-')}" for name in imported_packages() - plain - WITHOUT_WHEELS} <= extra
 
 

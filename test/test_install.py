@@ -89,7 +89,8 @@ def assert_runs_on_nodes(box, command):
 )
 def test_pip_plain_and_then_with_the_ros_extra(box, route, source, wheel):
     """Without constraints.txt, as a user would."""
-    url = wheel.as_uri() if route == "wheel" else f"git+{source.as_uri()}"
+    repository = source.as_uri().replace("file://", "git+file://localhost")  # older pips want a host beside an extra
+    url = wheel.as_uri() if route == "wheel" else repository
     box.install(url)
     assert_simulates(box, box.command)
     output, errors = box.run(box.command, "run", *SOLVE, status=2)
