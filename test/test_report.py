@@ -127,7 +127,7 @@ def test_a_crowd_stays_small_and_readable(browser, tmp_path, size):
 
 @pytest.mark.slow
 def test_a_long_run_stays_small_and_readable(browser, tmp_path):
-    method = {"name": "cutting-surface", "max_slots": 100_000, "step_tolerance": 1e-9, "restriction_floor": 1e-300}
+    method = {"name": "cutting-surface", "max_slots": 100_000, "consensus_tolerance": 1e-9, "restriction_floor": 1e-300}
     with opened(browser, dro_swarm.load("six-agents", {"method": method}), tmp_path) as (page, result):
         assert result.slots == 100_000 and "100,000 slots" in page.inner_text(".facts")
         assert sum(path.stat().st_size for path in tmp_path.iterdir()) < 3_000_000

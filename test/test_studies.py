@@ -76,8 +76,10 @@ def test_a_run_that_fails_or_runs_out_of_time_spoils_no_other():
 @pytest.mark.parametrize("name", [name for name in ANSWERS if "1000" not in name])
 def test_the_reference_finds_the_known_answers(name):
     reference = solve_centrally(dro_swarm.load(CASES / name, method="bundle"))
-    assert reference.status == ("solved" if "cost" in ANSWERS[name] else "infeasible")
-    assert reference.cost == pytest.approx(ANSWERS[name].get("cost"), rel=1e-7, abs=1e-7)
+    if "cost" in ANSWERS[name]:
+        assert (reference.status, reference.cost) == ("solved", pytest.approx(ANSWERS[name]["cost"], 1e-7, 1e-7))
+    else:
+        assert (reference.status, reference.cost) == ("infeasible", None)
 
 
 def test_the_reference_tells_one_formula_over_two_sets_apart():
