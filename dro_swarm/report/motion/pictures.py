@@ -17,8 +17,8 @@ from dro_swarm.report.folder import SavedRun
 from dro_swarm.report.motion.floor import Floor
 
 GIF = "motion.gif"
-_GIF_FRAMES, _GIF_INCHES, _GIF_DPI = 90, 5.4, 110
-_FRAME_MILLISECONDS, _LAST_MILLISECONDS = 100, 1500
+_GIF_FRAMES, _GIF_INCHES, _GIF_DPI = 70, 5.2, 105
+_FRAME_MILLISECONDS, _LAST_MILLISECONDS = 130, 1500
 _TRAIL_SECONDS = 8.0
 
 
@@ -53,7 +53,7 @@ def write_gif(run: SavedRun, folder: Path) -> Path:
     with styled():
         images = [_image(floor, int(frame), short(run.result["scenario"])) for frame in frames]
     # With one palette and no dithering, a frame stores only what has moved.
-    palette = images[len(images) // 2].quantize(128, method=Image.Quantize.FASTOCTREE)
+    palette = images[len(images) // 2].quantize(64, method=Image.Quantize.FASTOCTREE)
     first, *rest = (image.quantize(palette=palette, dither=Image.Dither.NONE) for image in images)
     durations, buffer = [*[_FRAME_MILLISECONDS] * len(rest), _LAST_MILLISECONDS], io.BytesIO()
     comment = f"dro_swarm, format {FORMAT}"
