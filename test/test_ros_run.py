@@ -6,6 +6,7 @@ import signal
 import numpy as np
 import pytest
 from ros_support import bench, children_of, is_alive, started, wait_for  # noqa: F401
+from std_msgs.msg import Float64
 from support import SIX_AGENTS_OPTIMUM, result_of, vector
 
 import dro_swarm
@@ -142,3 +143,13 @@ def test_a_lone_agent_lists_only_itself_and_names_who_never_came():
     result = result_of(*words)
     assert (result["status"], result["lost"], result["cost"]) == ("peer-lost", ["agent0", "agent4"], None)
     assert [agent["name"] for agent in result["agents"]] == ["agent1"]
+
+
+def test_a_lone_agent_reads_a_topic_that_has_no_stand_in(bench, tmp_path):
+    agent = {"cost": "(x - target)^2", "inputs": {"target": {"topic": "target", "type": "std_msgs/msg/Float64"}}}
+    (tmp_path / "fed.json").write_text(json.dumps({"variables": {"x": [0, 9]}, "agents": [agent]}))
+    (tmp_path / "random.py").write_text("raise SystemExit('a module of the user was imported')")
+    bench.keep_publishing(Float64, "agent0/target", lambda: Float64(data=7.0))
+    result = result_of("agent", "fed.json", "--name", 0, "--namespace", bench.namespace, "--out", "out", cwd=tmp_path)
+    assert (result["status"], result["x"]["x"]) == ("solved", pytest.approx(7, abs=2e-3))
+    assert (tmp_path / "out" / "report.html").is_file()

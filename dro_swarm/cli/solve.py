@@ -50,7 +50,7 @@ def agent(arguments: Namespace) -> int:
     index = scenario.only if arguments.name is None else scenario.index_of(arguments.name)
     if index is None:
         raise ScenarioError(f"say which agent this is, such as --name {shlex.quote(scenario.names[0])}")
-    scenario.check(only=index)
+    scenario.check(only=index, live=True)
     require_ros()
 
     def solve(watch: Watcher) -> Result:

@@ -30,7 +30,7 @@ class Interval:
         return inside
 
     def sample(self, random: np.random.Generator, count: int) -> Array:
-        return random.uniform(self.lower, self.upper, (count, 1))
+        return random.uniform(self.lower, self.upper + 0.0, (count, 1))  # NumPy refuses [0, -0]
 
 
 @dataclass(frozen=True, eq=False)

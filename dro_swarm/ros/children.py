@@ -23,7 +23,9 @@ class Children:
     def start(self, order: Mapping[str, Any]) -> int:
         """Returns the child's number. In a session of its own, a child hears of Ctrl-C only from us."""
         # -c, not -m, which would put the user's folder on the import path.
-        code = "import os, sys; sys.path.pop(0); from dro_swarm.ros.host import main; os._exit(main())"
+        code = (
+            "import os, sys; sys.path[:] = filter(None, sys.path); import dro_swarm.ros.host as h; os._exit(h.main())"
+        )
         process = subprocess.Popen(
             [sys.executable, "-c", code],
             stdin=subprocess.PIPE,
