@@ -13,6 +13,8 @@ from rclpy.signals import SignalHandlerOptions
 
 from dro_swarm.errors import SwarmError
 
+_SHUTDOWN_SECONDS = 15
+
 
 class Process:
     def __init__(self) -> None:
@@ -53,7 +55,12 @@ def run_executable(body: Callable[[Process], int]) -> int:
     """The whole of a node's `main`."""
     try:
         with ros_process() as process:
-            return body(process)
+            try:
+                return body(process)
+            finally:
+                signal.alarm(
+                    _SHUTDOWN_SECONDS
+                )  # the kernel ends the process, should the middleware hang on the way out
     except SwarmError as error:
         print(f"dro_swarm: {error}", file=sys.stderr)
         return 2
