@@ -50,8 +50,8 @@ test-tools:
 test: test-tools lint setup
 	$(BIN)/pytest -n 2 --dist worksteal
 
-test-slow: $(READY)-dev setup
-	$(BIN)/pytest -m slow
+test-slow: $(READY)-dev test-tools setup
+	$(BIN)/pytest -m slow -n 2 --dist worksteal
 
 test-install: $(READY)-dev
 	$(BIN)/pytest -m install test/test_install.py

@@ -2,14 +2,13 @@
 
 import json
 import secrets
-import statistics
 import subprocess
 import sys
 import tempfile
 from contextlib import ExitStack
 from pathlib import Path
 
-from measuring import solve, verdict
+from measuring import REPEATS, solve, verdict
 
 import dro_swarm
 from dro_swarm.ros.discovery import local_environment
@@ -35,8 +34,11 @@ def dpg_rate():
 
 
 def main():
-    bare, ours = map(statistics.median, zip(*[(bare_rate(), dpg_rate()) for _ in range(3)], strict=True))
-    return verdict("Transport", f"DPG {ours:.0f} slots/s, bare {bare:.0f}, ratio {ours / bare:.2f}", ours >= bare / 2)
+    # In pairs, as the machine's speed drifts.
+    pairs = sorted([(dpg_rate(), bare_rate()) for _ in range(REPEATS)], key=lambda pair: pair[0] / pair[1])
+    ours, bare = pairs[REPEATS // 2]
+    ratios = ", ".join(f"{one / other:.2f}" for one, other in pairs)
+    return verdict("Transport", f"DPG {ours:.0f} slots/s, bare {bare:.0f}, ratios {ratios}", ours >= bare / 2)
 
 
 if __name__ == "__main__":

@@ -52,11 +52,11 @@ def time_solves(node):
     while not (client.service_is_ready() and all(each.get_subscription_count() for each in odometers)):
         time.sleep(0.1)
     for solve in range(1, SOLVES + 2):
-        for index, odometer in enumerate(odometers):
+        for index, odometer in 10 * list(enumerate(odometers)):  # odometry is best effort
             odometry, angle = Odometry(), index * np.pi / 3 + solve / 20
             odometry.pose.pose.position.x, odometry.pose.pose.position.y = 3 * np.cos(angle), 3 * np.sin(angle)
             odometer.publish(odometry)
-        time.sleep(0.3)
+            time.sleep(0.05 if solve == 1 else 0.005)
         answers.clear()
         started = time.perf_counter()
         client.call_async(Trigger.Request())

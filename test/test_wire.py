@@ -51,3 +51,14 @@ def test_a_bad_number_is_refused_also_after_a_run_of_good_ones(estimate, values)
         decoder.decode(encoder.encode(Packet(2, slot, Message(np.zeros(2), "dpg", 1, np.ones(1))), 1, ()))
     with pytest.raises(Malformed, match="not a number"):
         decoder.decode(encoder.encode(Packet(2, 3, Message(np.array(estimate), "dpg", 1, np.array(values))), 1, ()))
+
+
+def test_only_plain_messages_of_slots_gone_by_are_passed_over_unread():
+    encoder, decoder = Encoder(9, 7), Decoder(2, 9, 2, 3)
+    packets = [Packet(2, slot, Message(np.zeros(2), "dpg"), status="solved" * (slot == 3)) for slot in range(4)]
+    first, second, third, last = (encoder.encode(packet, 1, ()) for packet in packets)
+    assert not decoder.is_unneeded(first, 9, 1, ())
+    decoder.decode(first)
+    assert not decoder.is_unneeded(second, 1, 1, ())
+    assert decoder.is_unneeded(second, 9, 1, ()) and decoder.is_unneeded(third, 9, 1, ())
+    assert not decoder.is_unneeded(last, 9, 1, ())

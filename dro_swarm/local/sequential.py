@@ -1,5 +1,6 @@
 """The fast way to a proximal step: SQP from the last answer, or Newton's method while its active set stays."""
 
+from collections import Counter
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -8,7 +9,7 @@ import numpy as np
 
 from dro_swarm.local.optimality import Conditions
 from dro_swarm.local.pieces import pieces
-from dro_swarm.problem.arrays import Array, Symbolic
+from dro_swarm.problem.arrays import Array, Mask, Symbolic
 from dro_swarm.problem.function import Formula, Function
 from dro_swarm.problem.problem import Equalities
 from dro_swarm.problem.space import Space
@@ -16,7 +17,7 @@ from dro_swarm.problem.space import Space
 ACCURACY = 1e-9
 _MOST_ERROR = 1e-16  # squared
 _STEADY = 30  # solves with one active set that repay compiling Newton's method for it
-_MOST_COMPILED = 12
+_MOST_COMPILED = 6
 
 
 class Cut(NamedTuple):
@@ -26,7 +27,9 @@ class Cut(NamedTuple):
     point: Array
 
     def at(self, x: Array) -> Array:
-        return np.concatenate([x, self.point[len(x) :]])
+        point = self.point.copy()
+        point[: len(x)] = x
+        return point
 
     def value(self, x: Array) -> float:
         return self.function.value(self.at(x))
@@ -77,9 +80,8 @@ class Sequential:
         self._state[:size] = space.centre
         self._result = np.zeros(len(self._state) + 1)
         self._general = self._bound(self._conditions.checked(solver))
-        self._shortcut: tuple[Any, ...] | None = None
-        self._shortcuts: dict[bytes, tuple[Any, ...] | None] = {}  # by active set
-        self._seen: dict[bytes, int] = {}
+        self._shortcuts: list[tuple[Any, ...]] = []  # the last to succeed comes first
+        self._seen: Counter[bytes] = Counter()  # active sets
 
     def _bound(self, function: Any) -> tuple[Any, ...]:
         """A call of it on this solver's arrays, and what must outlive that."""
@@ -90,28 +92,29 @@ class Sequential:
         return run, buffer, function
 
     def solve(self, anchor: Array, weight: float, pull: float, level: float) -> Array | None:
-        result = self._result
-        self._given[: self._size] = anchor
-        self._given[self._size :] = weight, pull, level
-        if self._shortcut:
-            self._shortcut[0]()
-        if not (self._shortcut and result[-1] <= _MOST_ERROR):
+        result, shortcuts = self._result, self._shortcuts
+        self._given[:] = *anchor.tolist(), weight, pull, level
+        for at, shortcut in enumerate(shortcuts):
+            shortcut[0]()
+            if result[-1] <= _MOST_ERROR:
+                if at:
+                    shortcuts.insert(0, shortcuts.pop(at))
+                break
+        else:
             result[-1] = np.nan
             self._general[0]()
             if not result[-1] <= _MOST_ERROR:
                 return None
-            self._choose_shortcut(result[self._count : -1] != 0)
+            self._learn(result[self._count : -1] != 0)
         self._state[:] = result[:-1]
         return result[: self._size + 1].copy()
 
-    def _choose_shortcut(self, active: Any) -> None:
+    def _learn(self, active: Mask) -> None:
         key = active.tobytes()
-        if key not in self._shortcuts and len(self._shortcuts) < _MOST_COMPILED:
-            self._seen[key] = self._seen.get(key, 0) + 1
-            if self._seen[key] >= _STEADY:
-                newton = self._conditions.newton(active)
-                self._shortcuts[key] = None if newton is None else self._bound(newton)
-        self._shortcut = self._shortcuts.get(key)
+        if len(self._shortcuts) < _MOST_COMPILED:
+            self._seen[key] += 1
+            if self._seen[key] == _STEADY and (newton := self._conditions.newton(active)) is not None:
+                self._shortcuts.insert(0, self._bound(newton))
 
     def restart(self, answer: Array) -> None:
         self._state[: self._size + 1] = answer

@@ -83,6 +83,8 @@ class Links:
                 state, packet = ahead.popleft()
             elif (raw := reader.take_serialised()) is None:
                 return None
+            elif self._decoders[sender].is_unneeded(raw, wanted, self.solve, without):
+                continue
             else:
                 try:
                     state, packet = self._decoders[sender].decode(raw)

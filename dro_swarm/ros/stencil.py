@@ -13,6 +13,11 @@ _HEAD = struct.Struct("<Iq4I")  # checksum, slot and the four counters
 _HEAD_AT, _COUNT_AT, _ESTIMATE_AT = 8, 36, 44
 
 
+def slot_of(raw: bytes) -> int:
+    """Only to be trusted if a stencil fits."""
+    return int.from_bytes(raw[_HEAD_AT + 4 : _HEAD_AT + 12], "little", signed=True)
+
+
 class Stencil:
     """The bytes of one message without reports, less its head, its estimate and its values."""
 
@@ -40,10 +45,13 @@ class Stencil:
         head = _HEAD.pack(zlib.crc32(values, zlib.crc32(estimate)), slot, *counters)
         return b"".join((first, head, second, estimate, third, values, last))
 
+    def fits(self, raw: bytes) -> bool:
+        first, second, third, last = self._fixed
+        return [raw[first], raw[second], raw[third], raw[last]] == self._parts
+
     def read(self, raw: bytes) -> tuple[tuple[int, ...], bytes, bytes] | None:
         """The head, the estimate and the values; None unless all else is the same and the checksum is right."""
-        first, second, third, last = self._fixed
-        if [raw[first], raw[second], raw[third], raw[last]] != self._parts:
+        if not self.fits(raw):
             return None
         head, estimate, values = _HEAD.unpack_from(raw, _HEAD_AT), raw[self._estimate], raw[self._values]
         return (head, estimate, values) if head[0] == zlib.crc32(values, zlib.crc32(estimate)) else None

@@ -14,7 +14,7 @@ from dro_swarm.problem.arrays import Array
 from dro_swarm.problem.space import Space
 from dro_swarm.protocol.messages import NOTHING, Counters, Message, Packet, Report, Status
 from dro_swarm.result import Result
-from dro_swarm.ros.stencil import Stencil
+from dro_swarm.ros.stencil import Stencil, slot_of
 
 _STATUSES = ("", *get_args(Status))
 
@@ -82,6 +82,15 @@ class Decoder:
     def __init__(self, sender: int, settings: int, size: int, swarm_size: int) -> None:
         self._identity, self._sizes = (AgentState.VERSION, settings, sender), (size, swarm_size)
         self._model: tuple[Stencil, Any, Packet] | None = None
+        self._latest = -1  # slot
+
+    def is_unneeded(self, raw: bytes, wanted: int, solve: int, without: tuple[int, ...]) -> bool:
+        """Whether it plainly is the next message of this attempt, and of a slot in which the link is down."""
+        if not self._model or slot_of(raw) != self._latest + 1 or self._latest + 1 >= wanted:
+            return False
+        stencil, state, model = self._model
+        self._latest += 1
+        return bool(stencil.fits(raw) and state.solve == solve and model.without == without and not model.status)
 
     def decode(self, raw: bytes) -> tuple[Any, Packet]:
         """The packet, and a message whose `solve`, `incarnation` and `roster` are this one's."""
@@ -91,6 +100,7 @@ class Decoder:
             if math.isfinite(sum(estimate.tolist(), sum(values.tolist()))):
                 counters = Counters._make(head[2:] + said.counters[4:])
                 message = Message(estimate, said.phase, said.iteration, values, counters)
+                self._latest = head[1]
                 return state, Packet(model.sender, head[1], message, *model[3:])
         try:
             state = deserialize_message(raw, AgentState)
@@ -98,7 +108,7 @@ class Decoder:
             raise Malformed("damaged") from None
         if (state.version, state.settings, state.sender) != self._identity:
             raise Stranger(state.slot < 0)
-        packet = _packet(state, *self._sizes)
+        packet, self._latest = _packet(state, *self._sizes), state.slot
         if not packet.reports and (stencil := Stencil.of(raw, len(state.estimate), len(state.values))):
             self._model = stencil, state, packet
         return state, packet

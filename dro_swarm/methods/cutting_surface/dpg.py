@@ -1,6 +1,7 @@
 """The distributed projected gradient method on the epigraph form: the paper's equations 3 to 8."""
 
 import math
+from operator import add
 
 import numpy as np
 
@@ -31,12 +32,12 @@ class ProjectedGradient:
         unlimited = options.stopping == "consensus-only"
         step_limit = math.inf if unlimited else options.inner_step_tolerance
         cost_limit = math.inf if unlimited else options.inner_cost_tolerance
-        descent = np.concatenate([np.zeros(size), np.full(me.swarm_size, options.step_size / me.swarm_size)])
+        descent = options.step_size / me.swarm_size  # of each level
         solver, state = cuts.solver(), self._start.tolist()
         empty = solver.solve(self._start[:size], 0.0, 1.0, state[own]) is None
         termination = Termination(me, options.inner_max_slots, unsolvable=empty)
         spoken = np.array([*state, math.inf, math.inf])
-        cost, slots = math.inf, 0
+        cost, moved, cost_moved, slots = math.inf, math.inf, math.inf, 0
         while True:
             inbox = yield Message(spoken[:size], _PHASE, iteration, spoken[size:], termination.counters)
             if not me.network.reliable:  # only then can a neighbour be in another phase
@@ -44,34 +45,29 @@ class ProjectedGradient:
                     j: heard for j, heard in inbox.items() if heard.phase == _PHASE and heard.iteration == iteration
                 }
             # Plain lists, as NumPy's cost for each call outweighs its speed at this size.
-            rows, moves = [state], [spoken[-2:].tolist()]
+            total, near, still, flat = state, True, moved <= step_limit, cost_moved <= cost_limit
             for heard in inbox.values():
-                values = heard.values.tolist()
-                rows.append(heard.estimate.tolist() + values[:-2])
-                moves.append(values[-2:])
-            verdict = termination.update(
-                inbox,
-                all(math.dist(state, row) <= options.inner_consensus_tolerance for row in rows[1:]),
-                all(move[0] <= step_limit for move in moves),
-                all(move[1] <= cost_limit for move in moves),
-            )
+                *row, their_move, their_cost_move = heard.estimate.tolist() + heard.values.tolist()
+                total = [*map(add, total, row)]
+                near &= math.dist(state, row) <= options.inner_consensus_tolerance
+                still &= their_move <= step_limit
+                flat &= their_cost_move <= cost_limit
+            verdict = termination.update(inbox, near, still, flat)
             if verdict is not None:
                 break
             if empty:
                 continue
             slots += 1
-            mixed = np.array([*map(sum, zip(*rows, strict=True)), 0.0, 0.0]) / len(rows)
-            mixed[:-2] -= descent / (slots + options.step_offset) ** options.step_power
-            projected = solver.solve(mixed[:size], 0.0, 1.0, mixed[own])
+            count, step = len(inbox) + 1, descent / (slots + options.step_offset) ** options.step_power
+            mixed = [each / count for each in total[:size]] + [each / count - step for each in total[size:]]
+            x = np.array(mixed[:size])
+            projected = solver.solve(x, 0.0, 1.0, mixed[own])
             if projected is not None:
-                mixed[:size], mixed[own] = projected[:size], projected[size]
-            previous, previous_cost = state, cost
-            state, cost = mixed[:-2].tolist(), cuts.cost(mixed[:size])
-            mixed[-2], mixed[-1] = (
-                math.dist(state, previous),
-                abs(cost - previous_cost) if cost < math.inf else math.inf,
-            )
-            spoken = mixed
+                x = projected[:size]
+                *mixed[:size], mixed[own] = projected.tolist()
+            previous_cost, cost = cost, cuts.cost(x)
+            moved, cost_moved = math.dist(mixed, state), abs(cost - previous_cost) if cost < math.inf else math.inf
+            state, spoken = mixed, np.array([*mixed, moved, cost_moved])
         if verdict != "met":
             return None
         if options.warm_start:
