@@ -1,7 +1,7 @@
 """A swarm agrees on one decision that is safe for every robot under all of its uncertainty.
 
 The names in `__all__` are the public API. Each is imported on first use, so that `dro-swarm --help` answers at once.
-`AgentNode` is public too. It needs ROS, so it is left out of `__all__` and of `dir`, whose users import every name.
+The one public name that needs ROS is `dro_swarm.ros.AgentNode`.
 """
 
 from importlib import import_module
@@ -14,7 +14,6 @@ if TYPE_CHECKING:
     from dro_swarm.protocol.messages import Message, Outcome
     from dro_swarm.report.folder import save_report
     from dro_swarm.result import AgentResult, Result
-    from dro_swarm.ros.agent_node import AgentNode as AgentNode
     from dro_swarm.ros.supervisor import run
     from dro_swarm.scenario.scenario import Scenario, load
     from dro_swarm.simulator import simulate
@@ -46,7 +45,6 @@ _HOMES = {
     "protocol.messages": ("Message", "Outcome"),
     "report.folder": ("save_report",),
     "result": ("AgentResult", "Result"),
-    "ros.agent_node": ("AgentNode",),
     "ros.supervisor": ("run",),
     "scenario.scenario": ("Scenario", "load"),
     "simulator": ("simulate",),

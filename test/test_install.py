@@ -22,7 +22,7 @@ print(simulate(load("six-agents", method="bundle")).to_json())
 """
 IMPORT_EVERYTHING = """
 import importlib, pkgutil, dro_swarm
-from dro_swarm import AgentNode
+from dro_swarm.ros import AgentNode
 from dro_swarm.msg import AgentState, Heartbeat, Solution
 for module in pkgutil.walk_packages(dro_swarm.__path__, "dro_swarm."):
     if not module.name.endswith("__main__") and not module.name.startswith("dro_swarm.dro_swarm_s"):
