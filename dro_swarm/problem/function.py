@@ -99,7 +99,9 @@ class Formula(Function):
 
     @cached_property
     def _hessian(self) -> Compiled:
-        return Compiled(self.domain.symbols, ca.hessian(self.expression, self.domain.symbols)[0])
+        symbols = self.domain.symbols
+        # CasADi's own hessian looks for a symmetric colouring, which takes cubic time where there is none.
+        return Compiled(symbols, ca.jacobian(ca.gradient(self.expression, symbols), symbols))
 
     def value(self, point: Array) -> float:
         return float(self._value(point)[0])
