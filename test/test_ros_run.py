@@ -91,13 +91,13 @@ def test_two_runs_at_once_do_not_hear_each_other():
 
 
 def test_an_outsider_sees_estimates_counters_and_the_edges_change(bench):
-    overrides = {"network.rewire": "resubscribe", "network.slot_seconds": 0.1, "method.max_slots": 40}
+    overrides = {"network.rewire": "resubscribe", "network.slot_seconds": 0.1, "method.max_slots": 90}
     states, solutions = bench.listen(AgentState, "agent0/state"), bench.listen(Solution, "agent0/solution")
     seen = set()
 
     def look():
         found = bench.node.get_subscriptions_info_by_topic(f"{bench.namespace}/agent0/state")
-        if 2 < len(states) < 38:
+        if states and 2 < states[-1].slot < 85:
             seen.add(frozenset(each.node_namespace[-6:] for each in found if each.node_name == "dro_agent"))
         return solutions
 
@@ -107,7 +107,8 @@ def test_an_outsider_sees_estimates_counters_and_the_edges_change(bench):
         assert process.wait(60) == 1
     assert seen >= {frozenset(), frozenset({"agent1", "agent3"})}
     slots = [state for state in states if state.phase == "dpg"]
-    assert [state.slot for state in slots] == list(range(40))
+    # An outsider may be discovered some seconds late. From then on it misses nothing.
+    assert len(slots) >= 40 and [state.slot for state in slots] == list(range(90 - len(slots), 90))
     assert len({tuple(state.estimate) for state in slots}) > 30 and max(each.consensus_count for each in slots) > 0
     assert (solutions[0].status, list(solutions[0].variables), len(solutions[0].x)) == ("limit", ["x"], 2)
 
