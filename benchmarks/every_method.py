@@ -1,0 +1,30 @@
+"""Each method at its defaults on a case that suits it, and `bundle` on the same case, in `simulate`."""
+
+from measuring import solve, table
+
+CASES = [
+    ("cutting-surface", "six-agents", ()),
+    ("cutting-surface", "six-agents", ("method.inner=admm",)),
+    ("cutting-plane", "six-agents", ()),
+    ("alternating-gradient", "ten-nodes", ()),
+    ("proximal-primal-dual", "wireless", ()),
+    ("epsilon-subgradient", "lasso", ()),
+    ("scenario-projection", "identification", ("network.directed=true",)),
+    ("scenario-primal-dual", "identification", ("method.samples=100",)),
+]
+
+
+def row(method, case, settings):
+    def solved_by(name, chosen):
+        return solve("simulate", case, "--method", name, *(word for each in chosen for word in ("--set", each)))
+
+    theirs = solved_by(method, settings)
+    bundle = solved_by("bundle", [each for each in settings if not each.startswith("method.")])
+    work = [each for result in (theirs, bundle) for each in (f"{result['slots']:,}", f"{result['seconds']:.2f}")]
+    return f"`{method}`", " ".join(f"`{each}`" for each in (case, *settings)), f"`{theirs['status']}`", *work
+
+
+if __name__ == "__main__":
+    table(
+        ("Method", "Case", "Status", "Slots", "Seconds", "`bundle`: slots", "seconds"), [row(*each) for each in CASES]
+    )
