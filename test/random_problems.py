@@ -2,6 +2,7 @@
 
 import warnings
 from dataclasses import dataclass, field
+from itertools import product
 
 import cvxpy as cp
 import numpy as np
@@ -149,9 +150,10 @@ class RandomProblem:
         program = cp.Problem(cp.Minimize(objective), [*constraints, cp.abs(self.z) <= self._box])
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # the tolerances below are often met only nearly
-            for tolerance in (1e-10, 1e-9, 1e-8, 1e-7):
+            for tolerance, stride in product((1e-10, 1e-9, 1e-8), (0.99, 0.8, 0.5)):  # it can stall on exponentials
+                tolerances = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), tolerance)
                 try:
-                    program.solve("CLARABEL", tol_gap_abs=tolerance, tol_gap_rel=tolerance, tol_feas=tolerance)
+                    program.solve("CLARABEL", max_step_fraction=stride, **tolerances)
                 except cp.SolverError:
                     continue
                 if program.status in ("optimal", "infeasible"):

@@ -78,3 +78,25 @@ def test_only_estimates_and_counters_leave_an_agent():
     message = session.packet.message
     # The estimate, a cost level for each agent, and how far its state and cost moved.
     assert (len(message.estimate), len(message.values), session.packet.reports) == (2, 6 + 2, ())
+
+
+@pytest.mark.parametrize(("scale", "restriction"), [(1e-5, 100), (1, 1e9)])
+def test_a_restriction_far_beyond_a_constraints_range_is_found_unsolvable(scale, restriction):
+    method = {"name": "cutting-surface", "inner": "admm", "restriction": restriction, "restriction_floor": 1e-12}
+    agents = [{"cost": "x^2", "constraints": [f"{scale}*x >= {scale}"]}, {}]
+    result = dro_swarm.simulate(dro_swarm.Scenario(variables={"x": [-4, 4]}, agents=agents, method=method))
+    assert (result.status, result.x["x"]) == ("solved", pytest.approx(1, abs=0.02))
+
+
+def test_admm_begins_at_each_agents_start():
+    # From 1, the first round lands every agent on the centre of the box, which is no reason to stop.
+    agent = {"cost": "max(x + 1, 0)^2", "start": {"x": 1}}
+    keys = {"variables": {"x": [-9, 9]}, "agents": 2, "method": {"name": "cutting-surface", "inner": "admm"}}
+    assert dro_swarm.simulate(dro_swarm.Scenario(**keys, each_agent=agent)).cost <= 1e-6
+    agent["start"] = {"x": -7}
+    assert dro_swarm.simulate(dro_swarm.Scenario(**keys, each_agent=agent)).x["x"] == pytest.approx(-7, abs=1e-3)
+
+
+def test_its_options_point_to_it_from_another_method():
+    with pytest.raises(dro_swarm.ScenarioError, match="bundle has no such option; it belongs to cutting-surface"):
+        dro_swarm.load("conflict", {"method.inner": "admm"})

@@ -24,11 +24,16 @@ class Conditions:
         free = np.full(self._count - space.size, np.inf)
         self._lower, self._upper = np.append(space.lower, -free), np.append(space.upper, free)
         self._unknowns, self._limits, self._at_rows = unknowns, limits, ca.SX.sym("at_rows", self._rows)
-        slope = ca.gradient(objective, unknowns)
-        self._residual = slope + ca.gradient(ca.dot(self._at_rows, limits), unknowns)
+        self._residual = ca.gradient(objective + ca.dot(self._at_rows, limits), unknowns)
         stationary = unknowns - self._clipped(unknowns - self._residual)
         complementary = ca.vertcat(limits[:equal, :], ca.fmin(self._at_rows[equal:, :], -limits[equal:, :]))
-        error = ca.sumsqr(ca.vertcat(stationary, complementary)) / (1 + ca.sumsqr(slope) + ca.sumsqr(unknowns))
+        # Only the decision sets the scale: a solver that fails may blow the other unknowns up.
+        x, others = unknowns[: space.size], unknowns[space.size :]
+        values = ca.substitute(limits, others, ca.SX.zeros(others.numel()))
+        error = ca.sumsqr(ca.vertcat(stationary, complementary)) / (1 + ca.sumsqr(ca.vertcat(x, given, values)))
+        # And each row must hold at its own scale, however large the cost is.
+        sizes = 1 + ca.mtimes(ca.fabs(ca.jacobian(limits, unknowns)), ca.fabs(unknowns))
+        error += ca.sumsqr(ca.vertcat(limits[:equal, :], ca.fmax(limits[equal:, :], 0)) / sizes)
         # fmin and fmax pass over a NaN, which must not pass for an answer.
         error += 1e-300 * ca.sumsqr(ca.vertcat(self._residual, limits))
         self._check = ca.Function("check", [unknowns, self._at_rows, given], [error, self._residual])

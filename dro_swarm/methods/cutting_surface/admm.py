@@ -13,6 +13,7 @@ from dro_swarm.protocol.messages import Message, Protocol
 _BALANCED_ROUNDS = 50
 _IMBALANCE = 5.0
 _MEMORY = 8
+_FAILED, _OWN_START = 1, 2
 _STALLED_ROUNDS = 24  # in which the penalty grows 16 million times
 
 
@@ -25,7 +26,7 @@ class Admm:
 
     def __init__(self, me: Agent, options: CuttingSurfaceOptions) -> None:
         self._me, self._options = me, options
-        self._state = np.tile(me.problem.space.centre, (me.swarm_size, 1))
+        self._state = self._blank = np.tile(me.problem.space.centre, (me.swarm_size, 1))
         self._penalty = options.penalty
 
     def solve(self, cuts: Cuts) -> Protocol[Array | None]:
@@ -36,12 +37,18 @@ class Admm:
         rounds = 0
         while True:
             average = state.mean(axis=0)
-            answer = solver.solve(2 * average - state[me.index], 1 / penalty)
+            # The first round leaves each row at that agent's answer wherever it began, so each may use its own start.
+            own_start = state is self._blank and not np.array_equal(me.problem.start, state[0])
+            answer = solver.solve(me.problem.start if own_start else 2 * average - state[me.index], 1 / penalty)
             x = me.problem.start if answer is None else answer[:size]
             failed = answer is None or me.slot >= deadline
-            reports = np.array((yield from me.gather(np.append(x, failed), Message(x, "admm", me.iteration))))
-            if reports[:, -1].any():
+            flag = _FAILED if failed else _OWN_START * own_start
+            reports = np.array((yield from me.gather(np.append(x, flag), Message(x, "admm", me.iteration))))
+            if _FAILED in reports[:, -1]:
                 return None
+            if _OWN_START in reports[:, -1]:  # then the residuals mean nothing
+                state = reports[:, :-1]
+                continue
             residual = reports[:, :-1] - average
             shift = residual.mean(axis=0)
             primal, dual = float(np.linalg.norm(residual - shift, axis=1).max()), penalty * math.hypot(*shift)
