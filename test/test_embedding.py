@@ -204,3 +204,16 @@ def test_parameters_are_described_and_take_what_people_type(bench):
     assert all(node.describe_parameter(name).description for name in names)
     with pytest.raises(dro_swarm.ScenarioError, match="timeout takes numbers"):
         bench.add(trio(), "b", timeout="soon")
+
+
+@pytest.mark.slow
+def test_links_by_range_never_use_an_old_position(bench):
+    agents = [{"name": "a", "pose": [0, 0, 0]}]
+    network = {"graph": "range", "radius": 1, "timeout": 3}
+    timer = bench.keep_publishing(Odometry, "a/odom", Odometry)
+    bench.add_all(dro_swarm.Scenario(variables={"x": [0, 1]}, agents=agents, network=network))
+    assert bench.nth_results(1)[0].status == "solved"
+    timer.cancel()
+    time.sleep(5.5)
+    bench.agents["a"].solve()
+    assert "odom is missing or stale" in bench.nth_results(2)[0].message

@@ -21,6 +21,7 @@ _TYPOGRAPHY = str.maketrans(
     | {"÷": "/", "²": "^2", "³": "^3", "\u200b": ""}
 )
 COMPARISONS = ("<=", ">=", "==")
+_ADJACENT = "write * to multiply, a comma between elements, and no units"
 _HINTS = {
     "<": "write <=",
     ">": "write >=",
@@ -85,7 +86,7 @@ class _Parser:
         found = self.peek()
         if not found:
             return ScenarioError(f"{quote(self.text)} ends where {wanted} should follow")
-        hint = _HINTS.get(found) or ("write * to multiply" if found == "(" or found[0].isalnum() else "")
+        hint = _HINTS.get(found) or (_ADJACENT if found == "(" or found[0].isalnum() else "")
         column = self.tokens[self.position].start() + 1
         place = f"at character {column} of {quote(self.text)}"
         return ScenarioError(f"expected {wanted} but found {quote(found)} {place}{hint and '; '}{hint}")

@@ -17,6 +17,7 @@ from dro_swarm.ros.clock import Clock, Moment
 from dro_swarm.ros.inputs import Inputs
 from dro_swarm.ros.links import Links
 from dro_swarm.ros.odometry import Odometer
+from dro_swarm.scenario.robots import Input
 from dro_swarm.scenario.scenario import Scenario
 
 _POLL = 0.1  # seconds between looks at heartbeats, inputs and the clock
@@ -111,8 +112,11 @@ class Solve:
         around = self._around
         while self.stop is None:
             self._inputs, complaints = around.inputs.read()
-            if self._network.radius is not None and around.odometer.fix is None:
-                complaints.append("links by range need the robot's position, and nothing has come on odom")
+            fix = around.odometer.fix
+            if self._network.radius is not None and (
+                not fix or self._clock.patience_used(fix.received) > Input().max_age
+            ):
+                complaints.append("links by range need the robot's position, and odom is missing or stale")
             if not complaints:
                 problem = around.scenario.problem(self._links.index, self._inputs)
                 problem = problem if self._start is None else replace(problem, start=self._start)
@@ -211,7 +215,7 @@ class Solve:
         # The wait before the first look counts too, but not while the clock is paused.
         waited = {sender: seconds + min(seconds, _QUIET) for sender, seconds in used.items()}
         if greeting and (strangers := [each for each in links.strangers if waited.get(each, 0) > _STRANGER_GRACE]):
-            differing = "variables, parameters, agents, network, method or seed"
+            differing = "variables, parameters, agents, network, method, seed, on_peer_loss or run"
             message = f"{names[strangers[0]]} has other shared settings ({differing}), so {names[links.index]} refuses."
             session.end("error", message, [links.index])
             links.strangers.clear()  # the next solve must see for itself

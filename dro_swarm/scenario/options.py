@@ -1,10 +1,12 @@
 """Reads the `method` key."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import fields
 from typing import Any, get_args, get_type_hints
 
-from dro_swarm.methods import find_method
+from dro_swarm.errors import ScenarioError
+from dro_swarm.methods import find_method, method_names
 from dro_swarm.methods.method import Method, Options
 from dro_swarm.scenario.fields import Field
 from dro_swarm.scenario.overrides import DEFAULT_METHOD
@@ -17,6 +19,9 @@ def read_method(field: Field, swarm_size: int) -> tuple[Method[Any], Options]:
         method = find_method(name.text(DEFAULT_METHOD).strip())
     rules = {option.name: option.metadata for option in fields(method.options)}
     kinds = get_type_hints(method.options)
+    for key in [key for key in field.value if key != "name" and key not in rules] if has_options else []:
+        if owners := _methods_with(key):
+            raise field[key].error(f"{method.name} has no such option; it belongs to {', '.join(owners)}")
     given = field.entries(("name", *rules)) if has_options else {}
     values = {
         key: _option(entry, kinds[key], rules[key], swarm_size)
@@ -25,6 +30,14 @@ def read_method(field: Field, swarm_size: int) -> tuple[Method[Any], Options]:
     }
     with field.blamed():
         return method, method.options(**values)
+
+
+def _methods_with(key: object) -> list[str]:
+    owners = []
+    for name in method_names():
+        with suppress(ScenarioError):  # another package's method that does not load
+            owners += [name] * any(option.name == key for option in fields(find_method(name).options))
+    return owners
 
 
 def _option(field: Field, annotation: Any, rules: Mapping[str, Any], swarm_size: int) -> Any:
