@@ -9,8 +9,9 @@ NO_INTERIOR = (
 UNPROVED_CLASH = "The constraints seem to clash, but a black-box function leaves that unproved."
 STALLED = "The search stalled: the bounds stopped closing before they met the tolerance."
 ROUNDING = (
-    "Rounding keeps the bounds from meeting the tolerance, as where large terms cancel: "
-    "write differences such as x - c before squaring them, move the origin nearer, or raise the tolerance."
+    "Rounding keeps the bounds from meeting the tolerance, as where a box is far wider than the answer or large terms "
+    "cancel: narrow the box, write differences such as x - c before squaring them, move the origin nearer, or raise "
+    "the tolerance."
 )
 
 

@@ -86,6 +86,11 @@ def test_random_plans_over_shaped_sets_do_too(seed):
     assert_plans_match_cvxpy(RandomPlans(seed, shaped=True))
 
 
+@pytest.mark.parametrize("seed", [0, 11, 36])  # the last two have equalities that such a box could soften
+def test_random_plans_in_boxes_of_a_million_do_too(seed):
+    assert_plans_match_cvxpy(RandomPlans(seed, scaled=False, wider=2e5))
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("first", range(1000, 1200, 50))
 def test_many_more_random_plans(first):
@@ -189,8 +194,9 @@ def test_awkward_plans_need_no_tuning(name):
     assert_solved(solve(agents=agents), optimum)
 
 
-def test_dynamics_hold_beside_a_speed_limit_and_kinks():
-    sizes = {"p": [21, 20], "v": [21, 3], "u": [20, 2]}
+@pytest.mark.parametrize("wider", [1, 1e5, 1e8])
+def test_dynamics_hold_beside_a_speed_limit_and_kinks_in_any_box(wider):
+    sizes = {"p": [21, 20 * wider], "v": [21, 3 * wider], "u": [20, 2]}
     entry = {
         "variables": {name: {"size": [rows, 2], "lower": -end, "upper": end} for name, (rows, end) in sizes.items()},
         "cost": "sumsq(u) + 0.1*sum(abs(u))",
@@ -201,7 +207,9 @@ def test_dynamics_hold_beside_a_speed_limit_and_kinks():
     v = 0.4 * cp.cumsum(u, axis=0)
     rows = [v[-1] == 0, 0.4 * cp.sum(v, axis=0) == [8, 2], cp.norm(v, axis=1) <= 1.2, cp.abs(u) <= 2]
     optimum = cp.Problem(cp.Minimize(cp.sum_squares(u) + 0.1 * cp.sum(cp.abs(u))), rows).solve("CLARABEL")
-    assert_solved(solve(agents=[entry]), optimum)
+    result = solve(agents=[entry])
+    assert result.guarantee == "proved" and result.lower_bound - 1e-7 <= optimum == pytest.approx(result.cost, rel=2e-6)
+    assert result.status == "solved" or (wider == 1e8 and "narrow the box" in result.message)
 
 
 def test_inequalities_that_leave_no_room_hold_as_equalities():

@@ -24,13 +24,15 @@ class RandomPlans:
     """The scenario's variables are `length` times these, and its cost and constraints have scales of their own.
 
     The label `budget` is convex and uncertain, `supply` is linear, and `balance` an equality with a redundant row.
+    With `wider`, the boxes are so many times wider, and constraints keep the variables in.
     """
 
-    def __init__(self, seed, agents=None, scaled=True, may_clash=True, shaped=False):
+    def __init__(self, seed, agents=None, scaled=True, may_clash=True, shaped=False, wider=1):
         random = self._random = np.random.default_rng([seed, 4])
         scales = 10.0 ** (random.choice([-3, 0, 0, 3, 6], 3) * scaled)
         self.length, self.cost_scale, self._limit_scale = scales.tolist()
         self._shared_size, self._shaped = int(random.choice([0, 0, 1, 2])), shaped
+        self._wider = wider
         self.shared = cp.Variable(max(self._shared_size, 1))
         self._shared_inside = random.uniform(-1.5, 1.5, self.shared.size).round(3)
         self._clash = may_clash and random.random() < 0.2
@@ -41,7 +43,8 @@ class RandomPlans:
             self.keys["variables"] = {"x": self._box(self._shared_size)}
 
     def _box(self, size):
-        return {"size": size, "lower": -BOX * self.length, "upper": BOX * self.length}
+        end = BOX * self.length * self._wider
+        return {"size": size, "lower": -end, "upper": end}
 
     def _agent(self):
         random, shared_size = self._random, self._shared_size
@@ -51,10 +54,12 @@ class RandomPlans:
         elements = [f"y[{at}]" for at in range(plan.own.size)] + [f"x[{at}]" for at in range(shared_size)]
         written = f"([{', '.join(elements)}]/{self.length!r})"
         inside = random.uniform(-1.5, 1.5, plan.own.size).round(3)
+        entry["constraints"] += [f"{written} >= {-BOX}", f"{written} <= {BOX}"] * (self._wider > 1)
 
         def pick(terms):
             terms = shaped_terms(random, z) if self._shaped and random.random() < 0.5 else terms
-            term = terms[str(random.choice(list(terms)))]()
+            kind = str(random.choice(list(terms)))
+            term = terms["square" if kind == "inverse" and self._wider > 1 else kind]()  # which has a pole there
             name = f"d{len(entry['uncertain'])}"
             if term.uncertain:
                 entry["uncertain"][name] = term.set_called(name)

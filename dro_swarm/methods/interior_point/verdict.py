@@ -105,8 +105,8 @@ class Verdict:
         if self.best and self.best.ceiling - self.lower < _SHRUNK * self._gap:
             self._idle_proofs, self._gap = 0, self.best.ceiling - self.lower
         # Once a point is as good as the cuts held allow, more would only unsettle the floor and the equalities.
-        hoped = survey.cost - centre.complementarity
-        self.wants_cuts = not (self.best.ceiling if self.best else ceiling) - hoped <= _GOOD_ENOUGH * self.allowed
+        shortfall = (self.best.ceiling if self.best else ceiling) - (survey.cost - centre.complementarity)
+        self.wants_cuts = shortfall > _GOOD_ENOUGH * self.allowed
         self.ending = self._ending(survey)
         self._plan_retreat(centre, -survey.least_stake)
         return self

@@ -76,8 +76,8 @@ class Lifting:
 
     def start_near(self, variable: int, distance: float) -> None:
         """From now on, with as much room as this is of that variable's range. So its unit does not matter."""
-        width, size = self.upper[variable] - self.lower[variable], max(abs(self.point[variable]), 1.0)
-        self._room = min(self._most_room, distance / (width if width < _BOUNDLESS * size else size))
+        width = _or_size(self.upper[variable] - self.lower[variable], self.point[variable])
+        self._room = min(self._most_room, float(distance / width))
 
     def take_rows(self) -> Rows:
         rows, self.rows = self.rows, Rows()
@@ -105,9 +105,8 @@ class Lifting:
             flat = high - low <= _HAIR * np.abs(value) + 1e-290  # a constant, which would leave no interior
             low, high = low - flat * (side <= 0) * size, high + flat * (side >= 0) * size
             gap = np.where(side < 0, value - low, high - value)
-            start = value + side * self._room * np.where(gap < _BOUNDLESS * size, gap, size)
-            width = np.where(high - low < _BOUNDLESS * size, high - low, size)
-            inside = 0.1 * self._room * width
+            start = value + side * self._room * _or_size(gap, value)
+            inside = 0.1 * self._room * _or_size(high - low, value)
             is_outside = (start <= low) | (start >= high)
             return self.hidden(low, high, np.where(is_outside, np.clip(start, low + inside, high - inside), start))
 
@@ -213,6 +212,12 @@ class Lifting:
         places = np.arange(node.size)
         places[at] = node.size + np.arange(len(at))
         return pick(stack([node, hidden]), places)
+
+
+def _or_size(width: Array, value: Array) -> Array:
+    """The value's own size takes the place of a boundless width."""
+    size = np.maximum(np.abs(value), 1.0)
+    return np.where(width < _BOUNDLESS * size, width, size)
 
 
 def _with(node: Expression, arguments: list[Expression]) -> Expression:

@@ -105,7 +105,7 @@ class Share:
             values, slopes = program.linearised(self._point)
         structure, slacks, multipliers = self._structure, self._slacks, self._multipliers
         values[: len(self._margins)] += self._margins
-        here = self._here = Linearisation(values, slopes, program.curvature(self._point, multipliers))
+        here = self._here = Linearisation(self._point, values, slopes, program.curvature(self._point, multipliers))
         if not program.is_affine:
             reset = (program.kinds == Kind.LIMIT) & (-here.values > _LEAST_RESET * slacks)
             slacks[reset] = -here.values[reset]
@@ -133,7 +133,7 @@ class Share:
     def _factor(self, centre: Centre, drag: Array) -> bool:
         structure, here, slacks, multipliers = self._structure, self._here, self._slacks, self._multipliers
         self._scaling = Scaling(structure.cones, slacks, multipliers)
-        damping = np.where(structure.free, drag / (self._program.upper - self._program.lower), 0.0)
+        damping = np.where(structure.free, drag / structure.widths, 0.0)
         self._sides = Sides(
             structure.pulled(here.slopes, multipliers)[:, None] * [1.0, 0.0, 0.0],
             (here.values + slacks)[:, None] * [0.0, 0.0, 1.0],

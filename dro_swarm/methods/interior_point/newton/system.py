@@ -19,6 +19,7 @@ from dro_swarm.methods.interior_point.newton.elimination import Elimination, Par
 from dro_swarm.problem.arrays import Array
 
 _EQUALITY_GIVE = 1e-13  # of a row's own compliance, so that redundant equalities leave the matrix regular
+_WIDEST = 100.0  # times the size of a row's terms: a wider box would soften an equality until no step meets it
 _DIAGONAL = 1e-3  # the root of what H is scaled to beside rows of size 1, so that pivots come from the rows (Björck)
 
 
@@ -28,6 +29,7 @@ class Structure:
     def __init__(self, program: Program) -> None:
         kinds, size, slopes = program.kinds, len(program.lower), program.slopes_at
         self.size, self.shared_size, self.free = size, program.shared_size, program.lower < program.upper
+        self.widths = program.upper - program.lower
         self.cones = Cones(np.flatnonzero((kinds == Kind.LIMIT) | (kinds == Kind.BOUND)), program.cones)
         self.has_slack, self.is_zero, self.is_bound = kinds >= Kind.LIMIT, kinds == Kind.ZERO, kinds == Kind.BOUND
         self.coupled = np.flatnonzero(kinds == Kind.COUPLED)
@@ -72,6 +74,7 @@ class Structure:
 
 
 class Linearisation(NamedTuple):
+    point: Array
     values: Array
     slopes: Array
     curvature: Array  # of the Lagrangian
@@ -118,10 +121,7 @@ class System:
         firmness = barrier + np.abs(structure.diagonal(here.curvature))
         reach = np.where(structure.free, 1 / np.sqrt(np.where(firmness > 0, firmness, 1.0)), 0.0)
         reach[: structure.shared_size] = 0.0
-        compliance = _EQUALITY_GIVE * reach**2
-        compliance[: structure.shared_size] = 1 / stiffness
-        give = structure.summed(here.slopes**2, compliance)
-        give = np.where(structure.is_zero, np.where(give > 0, give, 1.0), 0.0)
+        give = _equalities_give(structure, here, reach, stiffness)
         added = np.concatenate([np.zeros(size), -give, 0 * give])
         give[structure.cones.plain] = scaling.plain
         sizes, cones = np.maximum(np.sqrt(give), scaling.sizes), -scaling.entries
@@ -148,6 +148,17 @@ class System:
         bound = structure.is_bound
         multipliers[bound] = (sides.aims - slacks)[bound] / self._softness[bound, None]
         return Steps(point, slacks, multipliers)
+
+
+def _equalities_give(structure: Structure, here: Linearisation, reach: Array, stiffness: Array) -> Array:
+    """For each row, how far it may yield to a unit of its multiplier."""
+    (rows, columns), sizes = structure.slopes_at, np.abs(here.slopes)
+    terms = np.abs(here.values) + structure.summed(sizes, np.abs(here.point) + 1)
+    spans = sizes * structure.widths[columns]
+    shares = np.fmin(_WIDEST * terms[rows] / np.where(spans < np.inf, spans, 0.0), 1.0)
+    own = np.bincount(rows, _EQUALITY_GIVE * (sizes * reach[columns] * shares) ** 2, len(terms))
+    give = own + structure.summed(sizes**2, np.pad(1 / stiffness, (0, structure.size - structure.shared_size)))
+    return np.where(structure.is_zero, np.where(give > 0, give, 1.0), 0.0)
 
 
 def products(slacks: Array, multipliers: Array, steps: Steps) -> Array:
