@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -10,6 +10,7 @@ import numpy as np
 
 from dro_swarm.problem.arrays import Array, Mask
 
+WIDE = 1e5  # a side of the box beyond this says nothing of the problem's scale, as when it stands for no bound
 _NEAR = 1e-7
 
 
@@ -27,6 +28,11 @@ class Space:
             return self
         lower, upper = np.concatenate([self.lower, own.lower]), np.concatenate([self.upper, own.upper])
         return Space({**self.shapes, **own.shapes}, lower, upper, own.size)
+
+    def with_shared(self, lower: Array, upper: Array) -> "Space":
+        """With these bounds on the shared variables."""
+        own = slice(self.shared_size, None)
+        return replace(self, lower=np.append(lower, self.lower[own]), upper=np.append(upper, self.upper[own]))
 
     @property
     def shared_size(self) -> int:
@@ -48,6 +54,10 @@ class Space:
     def fixed(self) -> Mask:
         """The coordinates whose bounds are equal."""
         return np.asarray(self.lower == self.upper)
+
+    @property
+    def wide(self) -> Mask:
+        return np.asarray(self.upper / 2 - self.lower / 2 > WIDE / 2)
 
     def clip(self, point: Array) -> Array:
         clipped: Array = np.minimum(np.maximum(point, self.lower), self.upper)

@@ -86,9 +86,22 @@ def test_random_plans_over_shaped_sets_do_too(seed):
     assert_plans_match_cvxpy(RandomPlans(seed, shaped=True))
 
 
-@pytest.mark.parametrize("seed", [0, 11, 36])  # the last two have equalities that such a box could soften
-def test_random_plans_in_boxes_of_a_million_do_too(seed):
-    assert_plans_match_cvxpy(RandomPlans(seed, scaled=False, wider=2e5))
+# In the last two a variable comes twice in its tightest row, so that intervals cannot confirm that one.
+@pytest.mark.parametrize("seed", [0, 3, 7, 65, 98])
+def test_random_plans_in_a_box_that_stands_for_no_bound_do_too(seed):
+    assert_plans_match_cvxpy(RandomPlans(seed, scaled=False, shaped=seed % 3 == 1, wider=2e8))
+
+
+@pytest.mark.parametrize("end", [1e6, 1e9])
+def test_a_wide_box_that_no_own_constraint_narrows_leaves_the_answer_as_it_is(end):
+    def within(end):
+        sides = {"lower": -end, "upper": end}
+        changes = {f"each_agent.variables.{name}.{side}": sides[side] for name in "pvu" for side in sides}
+        return dro_swarm.simulate(dro_swarm.load("mpc").replace(changes))
+
+    result, optimum = within(end), within(100).cost
+    assert result.guarantee == "proved" and result.lower_bound <= optimum == pytest.approx(result.cost, rel=2e-6)
+    assert result.status == "solved" or (end == 1e9 and "narrow the box" in result.message)
 
 
 @pytest.mark.slow
@@ -194,7 +207,7 @@ def test_awkward_plans_need_no_tuning(name):
     assert_solved(solve(agents=agents), optimum)
 
 
-@pytest.mark.parametrize("wider", [1, 1e5, 1e8])
+@pytest.mark.parametrize("wider", [1, 2e3, 1e8])
 def test_dynamics_hold_beside_a_speed_limit_and_kinks_in_any_box(wider):
     sizes = {"p": [21, 20 * wider], "v": [21, 3 * wider], "u": [20, 2]}
     entry = {
@@ -207,9 +220,7 @@ def test_dynamics_hold_beside_a_speed_limit_and_kinks_in_any_box(wider):
     v = 0.4 * cp.cumsum(u, axis=0)
     rows = [v[-1] == 0, 0.4 * cp.sum(v, axis=0) == [8, 2], cp.norm(v, axis=1) <= 1.2, cp.abs(u) <= 2]
     optimum = cp.Problem(cp.Minimize(cp.sum_squares(u) + 0.1 * cp.sum(cp.abs(u))), rows).solve("CLARABEL")
-    result = solve(agents=[entry])
-    assert result.guarantee == "proved" and result.lower_bound - 1e-7 <= optimum == pytest.approx(result.cost, rel=2e-6)
-    assert result.status == "solved" or (wider == 1e8 and "narrow the box" in result.message)
+    assert_solved(solve(agents=[entry]), optimum)
 
 
 def test_inequalities_that_leave_no_room_hold_as_equalities():

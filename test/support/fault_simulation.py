@@ -26,6 +26,7 @@ from dro_swarm.threads import use_one_thread
 
 SEEDS_FOR_EACH_PROBLEM = 5
 CHANGES = ("far", "tiny", "huge", "wide", "repeated")  # one of them, to a quarter of the problems
+WIDER = 2e8  # the boxes of a quarter of the problems with own variables
 # What `solved` promises of the cutting-surface method, by default: ε4 bounds the distance between two agents.
 CONSENSUS_TOLERANCE = 0.1
 # The timeout outlasts the slowest flood that these radios allow, so that only a crash makes an agent lost.
@@ -40,7 +41,7 @@ def _problem(number, plain):
     changes = [str(random.choice(CHANGES))] * (not plain and number % 4 == 3)
     shaped = not plain and number % 3 == 1
     if not plain and number % 8 == 1:
-        problem = RandomPlans(number, agents, shaped=shaped)
+        problem = RandomPlans(number, agents, shaped=shaped, wider=WIDER if number % 32 == 9 else 1)
     else:
         problem = RandomProblem(number, agents, size, not plain, coupled=not plain, changes=changes, shaped=shaped)
     problem.optimum = cache(problem.optimum)

@@ -8,9 +8,8 @@ from dro_swarm.methods.bundle.linear_rows import LinearRows
 from dro_swarm.methods.bundle.model import Model
 from dro_swarm.methods.bundle.planes import Planes
 from dro_swarm.problem.arrays import Array, Mask
-from dro_swarm.problem.space import Space
+from dro_swarm.problem.space import WIDE, Space
 
-WIDE = 1e5  # a side of the box beyond this says nothing of the problem's scale, as when it stands for no bound
 _FIRST_REACH = 10.0  # along such a side
 _GROWTH = 1e3  # of the reach over the last move
 _LEAST_ZOOM = 1e-12

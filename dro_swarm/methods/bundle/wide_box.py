@@ -11,9 +11,8 @@ import numpy as np
 
 from dro_swarm.methods.bundle.model import Model, Step
 from dro_swarm.methods.bundle.planes import Planes
-from dro_swarm.methods.bundle.trial_point import WIDE
 from dro_swarm.problem.arrays import Array
-from dro_swarm.problem.space import Space
+from dro_swarm.problem.space import WIDE, Space
 
 _RISE = 1e4  # times the gap that is allowed: by so much the cost is to have risen at a probe
 _NEAR = 1e2  # times that radius: the half-width of the small box

@@ -7,12 +7,14 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from dro_swarm.methods.interior_point.coupling import Coupling
+from dro_swarm.methods.interior_point.form.implied_box import implied_box
 from dro_swarm.methods.interior_point.newton.centre import Centre
 from dro_swarm.methods.interior_point.newton.share import Share
 from dro_swarm.methods.interior_point.proof import Examination, examine
 from dro_swarm.methods.interior_point.terms import Choice, Pool, Proof, Survey, pooled
 from dro_swarm.methods.interior_point.verdict import Verdict
 from dro_swarm.problem.arrays import Array
+from dro_swarm.problem.space import Space
 from dro_swarm.protocol.messages import Protocol
 from dro_swarm.worst_case.adversary import Auditor
 
@@ -41,12 +43,13 @@ class Search:
 
     def run(self, watch: Callable[[], None] = lambda: None) -> Protocol[Verdict]:
         """Calls `watch` whenever there is a new verdict."""
-        space, (_, pool, once) = self._auditor.problem.space, self._swarm
-        share = _quietly(Share, self._auditor.problem)
+        _, pool, once = self._swarm
+        space = yield from self._box()
+        share = _quietly(Share, self._auditor.problem, space)
         decode = partial(Coupling.decode, shared_size=space.shared_size)
         own = _quietly(share.introduction).encode()
         table = yield from pool(own, lambda one, other: decode(one).joined(decode(other)).encode())
-        self.centre, self.verdict = once(lambda: _quietly(self._first, decode(table)))
+        self.centre, self.verdict = once(lambda: _quietly(self._first, space, decode(table)))
         _quietly(share.begin, self.centre)
         while True:
             examined = _quietly(self._examined, share.x) if self.verdict.wants_proof else None
@@ -73,8 +76,19 @@ class Search:
             _quietly(share.move, self.centre)
             self.x = share.x
 
-    def _first(self, coupling: Coupling) -> tuple[Centre, Verdict]:
-        centre = Centre(self._auditor.problem.space, coupling)
+    def _box(self) -> Protocol[Space]:
+        """All must hold the same one for the shared variables, so narrowing that takes an exchange."""
+        problem = self._auditor.problem
+        box, size = _quietly(implied_box, problem, problem.space), problem.space.shared_size
+        if not problem.space.wide[:size].any():
+            return box
+        ends = yield from self._swarm.pool(np.concatenate([-box.lower[:size], box.upper[:size]]), np.minimum)
+        lower, upper = np.sort([-ends[:size], ends[size:]], axis=0)  # they cross only if the agents clash
+        box = _quietly(implied_box, problem, box.with_shared(lower, upper))
+        return box.with_shared(lower, upper)
+
+    def _first(self, space: Space, coupling: Coupling) -> tuple[Centre, Verdict]:
+        centre = Centre(space, coupling)
         return centre, Verdict(centre, *self._settings)
 
     def _examined(self, x: Array) -> Examination:

@@ -17,8 +17,9 @@ from dro_swarm.problem.expressions.affine import affine_map
 from dro_swarm.problem.expressions.derivatives import degree, summands
 from dro_swarm.problem.expressions.elementwise import ELEMENTWISE
 from dro_swarm.problem.expressions.nodes import Expression, Symbols, pick, stack, total
-from dro_swarm.problem.function import Formula, Function
+from dro_swarm.problem.function import Domain, Formula, Function
 from dro_swarm.problem.problem import LocalProblem
+from dro_swarm.problem.space import Space
 from dro_swarm.worst_case.adversary import Adversary
 from dro_swarm.worst_case.pieces import split
 from dro_swarm.worst_case.sums import Summand, sum_of
@@ -40,8 +41,9 @@ class Kind(IntEnum):
 class Program:
     """Row 0 is the cost, and the coupled terms follow, by `labels`. Each table in `cones` has one cone in a row."""
 
-    def __init__(self, problem: LocalProblem) -> None:
-        space, domain = problem.space, problem.domain
+    def __init__(self, problem: LocalProblem, space: Space) -> None:
+        """`space` is the problem's, or a part of it that holds all feasible points."""
+        self._domain = domain = Domain(space, problem.domain.blocks)
         self._size, self.shared_size = space.size, space.shared_size
         self._lifting = lifting = Lifting(domain.at(space.lower), domain.at(space.upper), domain.at(space.centre))
         self._cuts: list[Cuts] = []
@@ -120,7 +122,7 @@ class Program:
     def _level(self, branches: list[Formula] | list[Function]) -> Expression:
         """A hidden variable above each branch's worst case."""
         lifting, x = self._lifting, self._lifting.point[: self._size]
-        ends = np.max([_range(branch, x) for branch in branches], axis=0)
+        ends = np.max([_range(branch, self._domain, x) for branch in branches], axis=0)
         value = max(Adversary(branch).search(x).value for branch in branches)
         level = lifting.stand_in((ends[:1], ends[1:]), np.array([value]))
         for branch in branches:
@@ -208,9 +210,8 @@ def _sure_bends(cost: Expression, lifting: Lifting) -> Array:
     return bends
 
 
-def _range(function: Function, x: Array) -> tuple[float, float]:
+def _range(function: Function, domain: Domain, x: Array) -> tuple[float, float]:
     """Of a black box it is a guess, which is one reason why that gives no lower bound."""
-    domain = function.domain
     if isinstance(function, Formula) and function.enclosure.possible:
         low, high = domain.curvatures(function.node).ranges[function.node]
         return float(low[0]), float(high[0])

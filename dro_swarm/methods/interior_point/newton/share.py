@@ -12,6 +12,7 @@ from dro_swarm.methods.interior_point.terms import Choice, Prediction, Survey
 from dro_swarm.problem.arrays import Array
 from dro_swarm.problem.function import Formula
 from dro_swarm.problem.problem import LocalProblem
+from dro_swarm.problem.space import Space
 
 _LEAST_RESET = 0.3  # of a slack: a curved row's own value takes its place unless that is smaller still
 _BACKTRACK, _MOST_BACKTRACKS = 0.6, 60
@@ -20,8 +21,8 @@ _BEND_ALLOWED = 0.75  # of what Newton's model would double: more than a quadrat
 
 
 class Share:
-    def __init__(self, problem: LocalProblem) -> None:
-        self._problem, self._program = problem, Program(problem)
+    def __init__(self, problem: LocalProblem, box: Space) -> None:
+        self._problem, self._box, self._program = problem, box, Program(problem, box)
         self._structure, self._point = Structure(self._program), self._program.start.copy()
         self._slacks = self._multipliers = np.empty(0)
         self._margins = np.zeros(len(self._program.kinds))
@@ -29,8 +30,7 @@ class Share:
 
     @property
     def x(self) -> Array:
-        space = self._problem.space
-        return space.clip(self._point[: space.size])
+        return self._box.clip(self._point[: self._box.size])
 
     def introduction(self) -> Coupling:
         problem, program, structure = self._problem, self._program, self._structure
@@ -66,7 +66,7 @@ class Share:
         structure, cones, old = self._structure, self._structure.cones, len(self._slacks)
         values, slopes = self._program.linearised(self._point)
         room = self._room()
-        room[: len(self._problem.start)] = self._problem.space.upper / 2 - self._problem.space.lower / 2
+        room[: self._box.size] = self._box.upper / 2 - self._box.lower / 2
         spans = structure.summed(np.abs(slopes), room)
         wide = np.where(spans > 0, FIRST_SLACK * spans, 1.0)
         slacks = cold = cones.inside(values, np.where(structure.is_bound, _TINY, wide))
