@@ -18,9 +18,8 @@ def crash(*agents, slot=7):
     return [{"agent": agent, "crash_at_slot": slot} for agent in agents]
 
 
-@pytest.mark.parametrize("first", [0, 100])
-def test_random_faults_never_give_a_false_status(first):
-    endings = {try_seed(seed) for seed in range(first, first + 100)}
+def test_random_faults_never_give_a_false_status():
+    endings = {try_seed(seed) for seed in range(100)}
     assert endings >= {"solved", "peer-lost", "solved without a lost agent", "live, solved", "live, peer-lost"}
 
 

@@ -2,6 +2,7 @@
 
 import time
 
+import pytest
 from support.hosts import ends_of
 from support.ros_nodes import hosts, wait_for  # noqa: F401
 
@@ -20,6 +21,7 @@ def solve_on(hosts, folder, overrides, meanwhile=lambda logs: None):
     return results
 
 
+@pytest.mark.slow
 def test_a_fifth_of_all_packets_are_dropped(hosts, tmp_path):
     hosts.link(hosts.all_links, loss=20)
     solve_on(hosts, tmp_path, {"method": "bundle"})
