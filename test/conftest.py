@@ -1,10 +1,12 @@
 import os
 
+import pytest
 from hypothesis import HealthCheck, settings
 
 from dro_swarm.threads import use_one_thread
 
 use_one_thread()
+pytest.register_assert_rewrite("support.cases")
 os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
 # Tests that run side by side need not discover each other's nodes.
 if worker := os.environ.get("PYTEST_XDIST_WORKER"):

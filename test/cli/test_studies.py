@@ -6,7 +6,7 @@ import math
 import numpy as np
 import pandas as pd
 import pytest
-from support import CASES, expected_answers, needs_cases
+from support.cases import listed
 from support.in_process import called
 
 import dro_swarm
@@ -15,7 +15,6 @@ from dro_swarm.study.reference import solve_centrally
 from dro_swarm.study.trial import Trial
 
 SIX_AGENTS_COST = 44 + 6 * 7 / 16 - 3 * math.sqrt(7)
-ANSWERS = expected_answers()
 
 
 def test_compare_holds_each_method_against_the_reference(tmp_path, capfd):
@@ -71,13 +70,12 @@ def test_a_run_that_fails_or_runs_out_of_time_spoils_no_other():
     assert late["status"] == "limit" and "--timeout" in late["message"] and late["x"]
 
 
-@needs_cases
 @pytest.mark.slow
-@pytest.mark.parametrize("name", [name for name in ANSWERS if "1000" not in name])
-def test_the_reference_finds_the_known_answers(name):
-    reference = solve_centrally(dro_swarm.load(CASES / name, method="bundle"))
-    if "cost" in ANSWERS[name]:
-        assert (reference.status, reference.cost) == ("solved", pytest.approx(ANSWERS[name]["cost"], 1e-7, 1e-7))
+@pytest.mark.parametrize(("path", "expected"), [*listed("papers"), *listed("hard"), *listed("published")])
+def test_the_reference_finds_the_known_answers(path, expected):
+    reference = solve_centrally(dro_swarm.load(path, method="bundle"))
+    if "cost" in expected:
+        assert (reference.status, reference.cost) == ("solved", pytest.approx(expected["cost"], 1e-7, 1e-7))
     else:
         assert (reference.status, reference.cost) == ("infeasible", None)
 

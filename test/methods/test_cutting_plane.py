@@ -3,7 +3,8 @@
 import cvxpy as cp
 import numpy as np
 import pytest
-from support import CASES, SIX_AGENTS_OPTIMUM, expected_answers, needs_cases, vector, worst_distance
+from support import SIX_AGENTS_OPTIMUM, vector, worst_distance
+from support.cases import listed
 
 import dro_swarm
 from dro_swarm import Scenario, ScenarioError, load, simulate
@@ -36,26 +37,23 @@ def test_six_agents_end_just_outside_the_constraints(overrides):
     assert result.violation > 0 and result.guarantee == "none"
 
 
-@needs_cases
 @pytest.mark.parametrize(
-    "name",
+    ("path", "expected"),
     [
-        *("papers/ten-nodes", "papers/lasso", "published/tfi3", "published/runge_deg10"),
-        *("hard/spike", "hard/uncertain-cost-5", "hard/rendezvous-8-millimetres"),
-        *(pytest.param(name, marks=pytest.mark.slow) for name in ("hard/robust-lp-20", "hard/rendezvous-30")),
+        *listed("papers", "ten-nodes", "lasso"),
+        *listed("published", "tfi3", "runge_deg10"),
+        *listed("hard", "spike", "uncertain-cost-5", "rendezvous-8-millimetres"),
+        *listed("hard", "robust-lp-20", "rendezvous-30", slow=lambda name: True),
     ],
 )
-def test_reference_cases(name):
-    result = simulate(load(CASES / f"{name}.yaml", method="cutting-plane"))
-    assert_solves(result, expected_answers()[f"{name}.yaml"]["cost"])
+def test_reference_cases(path, expected):
+    assert_solves(simulate(load(path, method="cutting-plane")), expected["cost"])
 
 
-@needs_cases
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["published/ksip_sin.yaml", "published/fir_fractional_delay.yaml"])
-def test_spare_cuts_solve_ill_conditioned_fits(name):
-    result = simulate(load(CASES / name, method="cutting-plane"))
-    assert_solves(result, expected_answers()[name]["cost"])
+@pytest.mark.parametrize(("path", "expected"), listed("published", "ksip_sin", "fir_fractional_delay"))
+def test_spare_cuts_solve_ill_conditioned_fits(path, expected):
+    assert_solves(simulate(load(path, method="cutting-plane")), expected["cost"])
 
 
 @pytest.mark.parametrize("seed", range(8))

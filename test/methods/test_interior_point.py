@@ -1,6 +1,5 @@
 """The interior-point method against cvxpy, closed forms and the listed cases."""
 
-import json
 import math
 
 import cvxpy as cp
@@ -8,7 +7,8 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import CASES, needs_cases, random_plans, vector
+from support import CASES, random_plans, vector
+from support.cases import assert_ends_as_expected, listed
 from support.random_plans import RandomPlans
 from support.random_problems import RandomProblem
 
@@ -28,37 +28,22 @@ def assert_solved(result, optimum, within=None):
     assert result.lower_bound <= optimum + 2e-8 * max(1, abs(optimum))
 
 
-def listed(folder):
-    answers = json.loads((CASES / folder / "expected.json").read_text()) if CASES.is_dir() else {}
-    return [
-        pytest.param(CASES / folder / name, answer, id=name, marks=[pytest.mark.slow] * ("1000" in name))
-        for name, answer in answers.items()
-    ]
-
-
-@needs_cases
 @pytest.mark.parametrize(("path", "expected"), [*listed("own"), *listed("sets")])
 def test_a_listed_case_ends_as_it_should(path, expected):
-    result = dro_swarm.simulate(dro_swarm.load(path, method=None if path.parent.name == "own" else IP))
+    result = assert_ends_as_expected(path, expected, None if path.parent.name == "own" else IP)
     assert result.method == IP and result.iterations <= 100
     if "cost" in expected:
-        assert_solved(result, expected["cost"])
+        assert result.spread == 0 and result.lower_bound is not None
     else:
-        assert (result.status, result.details) == ("infeasible", {"coupled_conflict": ["grid"]})
+        assert result.details == {"coupled_conflict": ["grid"]}
 
 
-@needs_cases
-@pytest.mark.parametrize(
-    ("path", "expected"), [each for each in listed("faults") if "convex" not in str(each.values[1])]
-)
+@pytest.mark.parametrize(("path", "expected"), listed("faults"))
 def test_an_input_that_invites_a_false_answer_gets_none(path, expected):
-    result = dro_swarm.simulate(dro_swarm.load(path, method=IP))
-    if "status" in expected:
-        assert result.status == expected["status"] and expected["says"] in result.message
-    elif result.status == "solved":
-        assert_solved(result, expected["cost"], expected.get("within"))
-    else:
-        assert result.status == expected.get("or") and result.lower_bound <= expected["cost"] + 1e-8
+    result = assert_ends_as_expected(path, expected, IP)
+    if result and "cost" in expected:
+        assert result.lower_bound is not None
+        assert result.spread == 0 if result.status == "solved" else result.lower_bound <= expected["cost"] + 1e-8
 
 
 def assert_plans_match_cvxpy(problem):
@@ -273,7 +258,6 @@ def test_a_black_box_is_solved_without_a_bound():
     assert result.cost == pytest.approx(2 * math.sqrt(5), rel=1e-5)
 
 
-@needs_cases
 @pytest.mark.parametrize("network", [{"network.loss": 0.3}, {"network.loss": 0.3, "network.live": True}], ids=str)
 def test_loss_and_a_live_network_leave_the_answer_as_it_is(network):
     scenario = dro_swarm.load(CASES / "own" / "microgrid-8.yaml")

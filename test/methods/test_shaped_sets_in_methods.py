@@ -1,19 +1,18 @@
 """Sets with `where` or `covariance` under every method, against closed forms and cvxpy."""
 
-import json
 import math
 from dataclasses import replace
 
 import numpy as np
 import pytest
-from support import CASES, needs_cases, vector
+from support import vector
+from support.cases import assert_ends_as_expected, listed
 from support.random_problems import RandomProblem
 
 import dro_swarm
 from dro_swarm.report.views.profiles import profile_view
 from dro_swarm.worst_case.adversary import Auditor
 
-ANSWERS = json.loads((CASES / "sets" / "expected.json").read_text()) if CASES.is_dir() else {}
 KINDS = ["budget", "zero sum", "3-norm ball", "flat ball", "mixture", "entropy", "ellipsoid", "corner"]
 # Over each, the most of d[0] + d[1] is 1.
 SETS = {
@@ -32,12 +31,10 @@ METHODS = {
 SLOW = ("alternating-gradient", "proximal-primal-dual")
 
 
-@needs_cases
-@pytest.mark.parametrize("name", ANSWERS)
-def test_the_reference_cases(name):
-    result, optimum = dro_swarm.simulate(dro_swarm.load(CASES / "sets" / name)), ANSWERS[name]["cost"]
-    assert (result.status, result.guarantee) == ("solved", "proved") and result.iterations <= 60
-    assert abs(result.cost - optimum) <= 2e-6 * abs(optimum) and result.lower_bound <= optimum + 1e-8 * abs(optimum)
+@pytest.mark.parametrize(("path", "expected"), listed("sets"))
+def test_the_reference_cases(path, expected):
+    result, optimum = assert_ends_as_expected(path, expected), expected["cost"]
+    assert result.iterations <= 60 and result.lower_bound <= optimum + 1e-8 * abs(optimum)
 
 
 def assert_matches_cvxpy(problem):

@@ -1,22 +1,16 @@
 """Inputs that invite a false answer, or none: far, tiny, wide, nearly redundant, without slope or interior."""
 
-import json
 import math
 
 import numpy as np
 import pytest
-from support import CASES, needs_cases
+from support.cases import assert_ends_as_expected, listed
 from support.random_problems import RandomProblem
 
 import dro_swarm
 from dro_swarm.methods.bundle import planes
 from dro_swarm.solvers.programs import Program, solve_linear
 from dro_swarm.solvers.sparse_matrix import SparseMatrix
-
-
-def cases(folder):
-    listed = json.loads((CASES / folder / "expected.json").read_text()) if CASES.is_dir() else {}
-    return [pytest.param(CASES / folder / name, expected, id=name) for name, expected in listed.items()]
 
 
 def solve(variables, *agents, **keys):
@@ -28,23 +22,10 @@ def box(size, lower, upper):
     return {"x": {"size": size, "lower": lower, "upper": upper}}
 
 
-@needs_cases
-@pytest.mark.parametrize(("path", "expected"), [*cases("faults"), *cases("data")])
+@pytest.mark.parametrize(("path", "expected"), listed("faults"))
 def test_a_listed_case_ends_as_it_should(path, expected):
-    try:
-        result = dro_swarm.simulate(dro_swarm.load(path))
-    except dro_swarm.ScenarioError as refusal:
-        assert expected.get("or") == "not convex" and "not convex" in str(refusal)
-        return
-    assert result.convexity == "proved" and (result.status, result.guarantee) != ("infeasible", "proved")
-    if "status" in expected:
-        assert result.status == expected["status"] and expected["says"] in result.message
-        return
-    cost = expected["cost"]
-    assert result.lower_bound is None or result.lower_bound <= cost + 2e-8 * max(1, abs(cost))
-    if result.status != expected.get("or"):
-        assert (result.status, result.guarantee) == ("solved", "proved")
-        assert abs(result.cost - cost) <= expected.get("within", 2e-6 * max(1, abs(cost)))
+    if result := assert_ends_as_expected(path, expected):
+        assert result.convexity == "proved" and (result.status, result.guarantee) != ("infeasible", "proved")
 
 
 def assert_unchanged(seed, changes):

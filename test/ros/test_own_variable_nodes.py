@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from support import CASES, needs_cases, result_of, vector
+from support import CASES, result_of, vector
 from support.ros_nodes import bench, wait_for  # noqa: F401
 
 import dro_swarm
@@ -60,7 +60,6 @@ def test_each_robot_drives_to_the_task_that_it_took():
     )
 
 
-@needs_cases
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "settings"),

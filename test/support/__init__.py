@@ -6,20 +6,14 @@ import sys
 from pathlib import Path
 
 import numpy as np
-import pytest
 
 ROOT = Path(__file__).resolve().parents[2]
-CASES = ROOT.parent / "shared" / "cases"
+CASES = ROOT / "test" / "cases"
+PUBLISHED = ROOT.parent / "shared" / "cases" / "published"
 RELEASED = ROOT / "test" / "released" / "format-1"
 RELEASED_INTERFACE = json.loads((RELEASED / "interface.json").read_text(encoding="utf-8"))
 COMMAND = str(Path(sys.executable).with_name("dro-swarm"))
 SIX_AGENTS_OPTIMUM = np.array([0, np.sqrt(7) / 4])
-
-needs_cases = pytest.mark.skipif(not CASES.is_dir(), reason="the reference cases in ../shared/cases are absent")
-
-
-def expected_answers():
-    return json.loads((CASES / "expected.json").read_text()) if CASES.is_dir() else {}
 
 
 def command(*words, timeout=300, **options):
