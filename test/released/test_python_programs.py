@@ -3,15 +3,17 @@
 import json
 import re
 from dataclasses import dataclass, fields
+from importlib import import_module
 
 import networkx as nx
 import numpy as np
 import pytest
-from support import RELEASED_INTERFACE
+from support import INTERFACES, SECOND_RELEASE, offered
 from support.in_process import called
 
 import dro_swarm
 from dro_swarm import Agent, AgentResult, Message, Method, Options, Outcome, Result, option
+from dro_swarm.data_files import bundled_scenarios
 from dro_swarm.methods import find_method
 
 TEAM = {
@@ -108,12 +110,85 @@ def test_a_users_method_finds_all_that_the_manual_gives_it(monkeypatch):
     assert (cut.status, cut.x) == ("limit", {"x": [0.25, 0.25]})
 
 
-@pytest.mark.parametrize(("command", "flags"), RELEASED_INTERFACE["flags"].items())
+@pytest.mark.parametrize(("command", "flags"), offered("flags"))
 def test_a_command_keeps_its_flags(capfd, command, flags):
     done = called(capfd, command, "--help")
     assert done.returncode == 0 and set(re.findall(r"--[a-z]+", done.stdout)) >= set(flags)
 
 
-@pytest.mark.parametrize(("method", "names"), RELEASED_INTERFACE["method_options"].items())
+@pytest.mark.parametrize(("method", "names"), offered("method_options"))
 def test_a_method_keeps_its_options(method, names):
     assert {each.name for each in fields(find_method(method).options)} >= set(names)
+
+
+@pytest.mark.parametrize(("module", "names"), offered("python"))
+def test_a_module_keeps_its_public_names(module, names):
+    assert set(import_module(module).__all__) >= set(names)
+
+
+def test_the_bundled_scenarios_keep_their_names():
+    assert set(bundled_scenarios()) >= set(INTERFACES["cf235bf"]["scenarios"])
+
+
+VEHICLES = {
+    "parameters": {"price": np.array([3, 1, 2, 4])},
+    "each_agent": {
+        "variables": {"draw": {"size": 4, "lower": 0, "upper": "power"}},
+        "uncertain": {"efficiency": [0.8, 0.9]},
+        "cost": lambda price, draw: price @ draw,
+        "constraints": ["efficiency * sum(draw) >= need"],
+        "coupled": {"grid": "draw <= 6/m"},
+    },
+    "agents": [{"parameters": {"need": need, "power": power}} for need, power in [(4, 2), (5, 3), (6, 3)]],
+}
+
+
+def test_a_program_plans_with_own_variables_on_a_live_network():
+    scenario = dro_swarm.Scenario(**VEHICLES, network={"live": True, "graph": "line", "loss": 0.2})
+    result = dro_swarm.simulate(scenario.replace({"method": {"name": "interior-point", "tolerance": 1e-7}}))
+    assert (result.status, result.guarantee, result.convexity, result.x) == ("solved", "proved", "proved", {})
+    # 18.75 units are needed, and the grid gives 6 in each hour.
+    assert result.lower_bound <= 6 * (1 + 2 + 3) + 0.75 * 4 <= result.cost <= result.lower_bound + 1e-5
+    assert np.sum([agent.x["draw"] for agent in result.agents], axis=0) == pytest.approx([6, 6, 6, 0.75], abs=1e-4)
+    overloaded = dro_swarm.simulate(scenario.replace({"each_agent.coupled.grid": "draw <= 4/m"}))
+    assert (overloaded.method, overloaded.status) == ("interior-point", "infeasible")
+    assert overloaded.details["coupled_conflict"] == ["grid"] and scenario.misfits()["bundle"]
+
+
+@pytest.mark.parametrize("method", ["bundle", "interior-point"])
+def test_a_program_uses_a_budget_and_an_ellipsoid(method):
+    budget = {"size": 3, "lower": 0, "upper": 1, "where": "sum(rise) <= 1"}
+    ellipse = {"covariance": np.array([[0.25, 0.1], [0.1, 0.25]]), "radius": 2}
+    agents = [
+        {"uncertain": {"rise": budget}, "cost": "-sum(x)", "constraints": ["dot(1 + rise, x) <= 8"]},
+        {"uncertain": {"error": ellipse}, "constraints": ["x[0] + error[0] <= 2"]},
+    ]
+    variables = {"x": {"size": 3, "lower": 0, "upper": 9}}
+    result = dro_swarm.simulate(dro_swarm.Scenario(variables=variables, agents=agents, method=method))
+    assert (result.status, result.guarantee) == ("solved", "proved")
+    assert result.x["x"] == pytest.approx([1, 7 / 3, 7 / 3], abs=2e-3)
+
+
+def stocktaking(me: Agent, options: Options):
+    """Uses what the second release added to `me`."""
+    problem, x = me.problem, me.problem.start
+    total = yield from me.sum(np.array([me.index + 1.0]), Message(x, "sum"))
+    most = yield from me.sum(np.array([problem.space.upper[-1]]), Message(x, "most"), np.maximum)
+    seen = {"sums": [*total, *most], "own": problem.space.own_size, "balances": list(problem.balances)}
+    return Outcome("solved", "Counted.", x, details=seen | {"network": [me.network.live, me.network.reliable]})
+
+
+def test_a_users_method_takes_the_features_that_it_names(monkeypatch):
+    takes = ("live network", "own variables", "coupled equalities", "sets with where or covariance")
+
+    class EntryPoint:
+        name = "stocktaking"
+
+        @staticmethod
+        def load():
+            return Method("stocktaking", "Counts.", Options, stocktaking, takes=takes)
+
+    monkeypatch.setattr("importlib.metadata.entry_points", lambda group: [EntryPoint])
+    result = dro_swarm.simulate(dro_swarm.load(SECOND_RELEASE / "depots.yaml", method="stocktaking"))
+    assert result.status == "solved", result.message
+    assert result.details == {"sums": [6, 2], "own": 4, "balances": ["balance"], "network": [True, False]}

@@ -6,14 +6,28 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 ROOT = Path(__file__).resolve().parents[2]
 CASES = ROOT / "test" / "cases"
 PUBLISHED = ROOT.parent / "shared" / "cases" / "published"
 RELEASED = ROOT / "test" / "released" / "format-1"
-RELEASED_INTERFACE = json.loads((RELEASED / "interface.json").read_text(encoding="utf-8"))
+SECOND_RELEASE = ROOT / "test" / "released" / "cf235bf"
+INTERFACES = {
+    release: json.loads((folder / "interface.json").read_text(encoding="utf-8"))
+    for release, folder in {"ca0dd46": RELEASED, "cf235bf": SECOND_RELEASE}.items()
+}
 COMMAND = str(Path(sys.executable).with_name("dro-swarm"))
 SIX_AGENTS_OPTIMUM = np.array([0, np.sqrt(7) / 4])
+
+
+def offered(part):
+    """Parameters `(name, entry)` for what each release listed under this part of its interface."""
+    return [
+        pytest.param(name, entry, id=f"{release}-{name}")
+        for release, interface in INTERFACES.items()
+        for name, entry in interface.get(part, {}).items()
+    ]
 
 
 def command(*words, timeout=300, **options):
