@@ -10,7 +10,7 @@ from itertools import count
 
 from dro_swarm.network.played_radio import is_in_range, is_linked
 from dro_swarm.protocol.agent import CommonWork
-from dro_swarm.protocol.live.farewell import Farewell
+from dro_swarm.protocol.live.failure_detector import Linger
 from dro_swarm.protocol.live.records import Datagram
 from dro_swarm.protocol.live.session import LiveSession
 from dro_swarm.protocol.live.station import Station
@@ -35,7 +35,7 @@ class _Host:
     session: Session
     station: Station
     solve: LiveSession | None = None  # once it has started
-    farewell: Farewell | None = None
+    linger: Linger | None = None
     is_computing: bool = False
     is_off: bool = False
     has_crashed: bool = False
@@ -83,7 +83,7 @@ class LiveSwarm:
 
     def advance(self) -> bool:
         """Lets the next thing happen. False once every agent has ended."""
-        if all(host.has_crashed or host.farewell for host in self._hosts):
+        if all(host.has_crashed or host.linger for host in self._hosts):
             return False
         self.seconds, _, happening = heapq.heappop(self._events)
         happening()
@@ -109,7 +109,7 @@ class LiveSwarm:
         host.solve.announce(self.seconds)
         host.is_computing, host.changes_seen = False, -1
         if host.session.outcome:
-            host.farewell = Farewell(host.station, self.seconds)
+            host.linger = Linger(host.station, self.seconds)
         self._wake_by(host, self.seconds)
 
     def _wake_by(self, host: _Host, seconds: float) -> None:
@@ -125,9 +125,9 @@ class LiveSwarm:
         if station.due <= now:
             for raw in station.transmit(now):
                 self._broadcast(host, station.wire.read(raw))
-        is_worth_a_look = station.changes != host.changes_seen or now - host.looked_at >= station.pace.busy / 2
-        if host.farewell:
-            host.is_off = host.farewell.is_over(now)
+        is_worth_a_look = station.changes != host.changes_seen or now - host.looked_at >= station.intervals.busy / 2
+        if host.linger:
+            host.is_off = host.linger.is_over(now)
         elif not host.is_computing and is_worth_a_look:
             host.changes_seen, host.looked_at = station.changes, now
             if move := host.solve.next_move(now, now):

@@ -101,7 +101,7 @@ class Region:
 
     def project(self, values: Array) -> Array:
         """The nearest members, to one point or to rows of them."""
-        return np.apply_along_axis(self.shape.nearest, -1, values)
+        return np.apply_along_axis(self.shape.project, -1, values)
 
     def sample(self, random: np.random.Generator, count: int) -> Array:
         return members(self.shape, random, count)
@@ -197,7 +197,7 @@ def free_directions(blocks: Sequence[Block], point: Array, gradient: Array) -> t
                 basis = (basis - np.outer(mirror, 2 * mirror / (mirror @ mirror)))[:, 1:]
                 bend = float(normal @ slope) / block.radius
         elif isinstance(block, Region):
-            basis, bend = block.shape.tangents(values, slope)
+            basis, bend = block.shape.tangent_space(values, slope)
         else:
             continue
         columns.append(np.zeros((len(point), basis.shape[1])))

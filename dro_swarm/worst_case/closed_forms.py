@@ -101,7 +101,7 @@ class Affine(Maximiser):
                 ball.project(ball.centre + slope / length * ball.radius) if 0 < length < math.inf else ball.centre
             )
         for region in self._regions:
-            top[region.at] = region.shape.highest(gradient[region.at])
+            top[region.at] = region.shape.support_point(gradient[region.at])
         return [self.peak(top)]
 
     def rivals(self, point: Array) -> list[Array]:
@@ -113,7 +113,8 @@ class Affine(Maximiser):
             count = min(len(slope), _MOST_RIVALS if region.shape.has_closed_form else _MOST_RIVALS // 4)
             for share in np.geomspace(*_RIVAL_TILTS, count):
                 found.append(point.copy())
-                found[-1][region.at] = region.shape.highest(slope * (1 + share * random.standard_normal(len(slope))))
+                tilted = slope * (1 + share * random.standard_normal(len(slope)))
+                found[-1][region.at] = region.shape.support_point(tilted)
         return found
 
     def bound(self, point: Array, best: float, tolerance: float) -> tuple[float, list[Peak]]:
@@ -133,7 +134,8 @@ class Affine(Maximiser):
                 rises.append(iv.multiply(length, iv.exact(ball.radius)))
             for region in self._regions:
                 sides, near = np.isin(self.at, region.at), self.function.gradient(centre)[1][region.at]
-                rises.append(iv.exact(np.array([[region.shape.rise((slope[0][sides, 0], slope[1][sides, 0]), near)]])))
+                support = region.shape.support_bound((slope[0][sides, 0], slope[1][sides, 0]), near)
+                rises.append(iv.exact(np.array([[support]])))
             low, high = map(np.concatenate, zip(*rises, strict=True))
             return iv.ceiling(iv.total((low, high))).item(), []
 

@@ -49,10 +49,10 @@ class Concave(Maximiser):
 
     def peaks(self, point: Array) -> list[Peak]:
         under = self._under(point)
-        return [self.peak(self.moved(point, under.highest(self._up)[:-1] if under else self._centre))]
+        return [self.peak(self.moved(point, under.support_point(self._up)[:-1] if under else self._centre))]
 
     def bound(self, point: Array, best: float, tolerance: float) -> tuple[float, list[Peak]]:
         if not self.in_box(point) or not (under := self._under(point)):
             return np.inf, []
-        top = iv.add(iv.exact(under.centre[-1]), iv.exact(under.rise(iv.exact(self._up))))[1]
+        top = iv.add(iv.exact(under.centre[-1]), iv.exact(under.support_bound(iv.exact(self._up))))[1]
         return max(float(top), float(under.lower[-1])), []

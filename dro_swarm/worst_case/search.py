@@ -37,7 +37,7 @@ def _design_in(shape: ConvexSet) -> tuple[Array, Indices]:
     sides = shape.axes if 0 < shape.dimension < shape.size else shape.frame
     cube, neighbours = _design(len(sides))
     ends, shares = shape.boundary((2 * cube - 1) @ sides), np.abs(2 * cube - 1).max(axis=1, keepdims=True)
-    return shape.pulled_in(shape.centre + shares * (ends - shape.centre)), neighbours
+    return shape.retract(shape.centre + shares * (ends - shape.centre)), neighbours
 
 
 class Search(Maximiser):
@@ -64,7 +64,7 @@ class Search(Maximiser):
     def project(self, points: Array) -> Array:
         """Moves a point, or rows of them, into the set, in place."""
         if self.shape:
-            points[..., self.at] = self.shape.pulled_in(np.atleast_2d(points[..., self.at]))
+            points[..., self.at] = self.shape.retract(np.atleast_2d(points[..., self.at]))
             return points
         for block in self._shapes:
             points[..., block.at] = block.project(points[..., block.at])
@@ -128,8 +128,8 @@ class Search(Maximiser):
             hessian = self.function.hessian(point)[self.at][:, self.at]
             return value, gradient[self.at], np.where(np.isfinite(hessian), hessian, 0.0)
 
-        for looseness in (1e-3, 1e-8) if np.isfinite(start.value) else ():
-            end = self.peak(self.moved(start.point, shape.climb(objective, start.point[self.at], looseness)))
+        for mu in (1e-3, 1e-8) if np.isfinite(start.value) else ():
+            end = self.peak(self.moved(start.point, shape.local_maximum(objective, start.point[self.at], mu)))
             if end.value > start.value - 1e-11 * abs(start.value):
                 return max(start, end, key=lambda peak: peak.value)
         return start

@@ -1,1 +1,1 @@
-"""The geometry of a box that convex conditions cut down: its members, its extreme points, and bounds on it."""
+"""Convex sets given by a box and conditions: their members, support points and proved support bounds."""

@@ -1,4 +1,8 @@
-"""The highest point of a box that one row cuts, by sorting. The row may have a kink in each coordinate, as a budget."""
+"""Maximises c·z over a box subject to one row a·z + b <= 0, by Dantzig's greedy rule for the continuous knapsack.
+
+From the best corner, coordinates move to their other bound in rising order of c/a until the row holds. The last ratio
+is the row's multiplier. A budget such as Σ |z| <= Γ becomes a knapsack when each z is split at its breakpoint.
+"""
 
 from dataclasses import dataclass
 
@@ -19,9 +23,9 @@ class Knapsack:
     offset: float
     exactly: bool = False
 
-    def highest(self, slope: Array) -> tuple[Array, Array]:
-        """The point and the row's multiplier. From the best corner, what loses least for its room is given up first."""
-        point = np.where((slope > 0) | (slope == 0) & (self.row < 0), self.upper, self.lower)
+    def maximise(self, direction: Array) -> tuple[Array, Array]:
+        """Returns the maximiser and the row's multiplier."""
+        point = np.where((direction > 0) | (direction == 0) & (self.row < 0), self.upper, self.lower)
         excess = float(self.row @ point + self.offset)
         side = -1.0 if self.exactly and excess < 0 else 1.0
         row, excess = side * self.row, side * excess
@@ -29,55 +33,51 @@ class Knapsack:
         savings = row * (point - other)
         if excess <= 0 or not len(movable := np.flatnonzero(savings > 0)):
             return point, np.zeros(1)
-        order = movable[np.argsort(slope[movable] / row[movable], kind="stable")]
-        # Summed from the cheapest corner, as the far one may be so far that its rounding hides the room that there is.
-        room = -side * float(self.row @ np.where(savings > 0, other, point) + self.offset)
-        kept = min(int(np.searchsorted(np.cumsum(savings[order[::-1]]), room, side="right")), len(order) - 1)
+        order = movable[np.argsort(direction[movable] / row[movable], kind="stable")]
+        # Summed from the cheapest corner, as the far one may be so far that its rounding hides the capacity.
+        capacity = -side * float(self.row @ np.where(savings > 0, other, point) + self.offset)
+        kept = min(int(np.searchsorted(np.cumsum(savings[order[::-1]]), capacity, side="right")), len(order) - 1)
         given_up, last = order[: -kept - 1], order[-kept - 1]
         point[given_up], point[last] = other[given_up], 0
         point[last] = np.clip(-(self.row @ point + self.offset) / self.row[last], self.lower[last], self.upper[last])
-        return point, np.array([side * slope[last] / row[last]])
+        return point, np.array([side * direction[last] / row[last]])
 
 
 class Budget:
-    """A knapsack in how far each coordinate goes above its kink, and how far below.
-
-    `rows` are a lifting's, of which the last is the budget. Each kink is in the coordinate `at`, and has two `sides`.
-    """
+    """The last of `rows` is the budget. Each of its terms is the maximum of two rows, `sides`, in a coordinate `at`."""
 
     def __init__(self, lifting: Lifting, rows: Array, offsets: Array, at: Indices, sides: Indices) -> None:
         size = lifting.size - len(at)
         self._lifting, self._rows, self._at, self._sides = lifting, rows, at, sides
-        self._weights, self._tilts = np.abs(rows[-1, size:]), rows[sides, at]
+        self._weights, self._slopes = np.abs(rows[-1, size:]), rows[sides, at]
         lower, upper = lifting.lower[:size], lifting.upper[:size]
-        self._kinks, above, below = lower.copy(), rows[-1, :size].copy(), -rows[-1, :size]
-        (first, second), (one, other) = self._tilts, offsets[sides]
+        self._breakpoints, above, below = lower.copy(), rows[-1, :size].copy(), -rows[-1, :size]
+        (first, second), (one, other) = self._slopes, offsets[sides]
         crossing = (other - one) / (first - second)
-        self._kinks[at] = np.clip(crossing, lower[at], upper[at])
+        self._breakpoints[at] = np.clip(crossing, lower[at], upper[at])
         # Where the sides cross outside the box, only one of them counts: the least and the most share of the first.
-        leads = (self._kinks[at] - crossing) * (first - second)
+        leads = (self._breakpoints[at] - crossing) * (first - second)
         self._shares = 1.0 * (leads > 0), 1.0 * (leads >= 0)
-        above[at] += self._weights * self._tilts.max(axis=0)
-        below[at] -= self._weights * self._tilts.min(axis=0)
-        used = float(rows[-1] @ lifting.lift(self._kinks) + offsets[-1])
-        self._parts = Knapsack(
-            np.zeros(2 * size), np.r_[upper - self._kinks, self._kinks - lower], np.r_[above, below], used
-        )
+        above[at] += self._weights * self._slopes.max(axis=0)
+        below[at] -= self._weights * self._slopes.min(axis=0)
+        used = float(rows[-1] @ lifting.lift(self._breakpoints) + offsets[-1])
+        lengths = np.r_[upper - self._breakpoints, self._breakpoints - lower]
+        self._knapsack = Knapsack(np.zeros(2 * size), lengths, np.r_[above, below], used)
 
-    def highest(self, slope: Array) -> tuple[Array, Array]:
-        """The lifted point, and the multipliers of all rows."""
-        size, (first, second) = len(self._kinks), self._tilts
-        ways, (price,) = self._parts.highest(np.concatenate([slope[:size], -slope[:size]]))
+    def maximise(self, direction: Array) -> tuple[Array, Array]:
+        """Returns the lifted maximiser and the multipliers of all rows."""
+        size, (first, second) = len(self._breakpoints), self._slopes
+        moves, (price,) = self._knapsack.maximise(np.concatenate([direction[:size], -direction[:size]]))
         multipliers, both = np.full(len(self._rows), price), price * self._weights
-        share = ((slope - price * self._rows[-1])[self._at] - both * second) / (first - second)
+        share = ((direction - price * self._rows[-1])[self._at] - both * second) / (first - second)
         share = np.clip(share, both * self._shares[0], both * self._shares[1])
         multipliers[self._sides] = share, both - share
-        return self._lifting.lift(self._kinks + ways[:size] - ways[size:]), multipliers
+        return self._lifting.lift(self._breakpoints + moves[:size] - moves[size:]), multipliers
 
 
 def closed_form(lifting: Lifting, size: int, equal: Equalities) -> Knapsack | Budget | None:
-    """For a set that is of one of these kinds, in the first `size` coordinates of its lifting."""
-    if not lifting.is_polyhedral or np.count_nonzero(lifting.cutting) + len(equal) != 1:
+    """Recognises a knapsack or a budget. The set's own coordinates are the first `size` of the lifting."""
+    if not lifting.is_polyhedral or np.count_nonzero(lifting.is_condition) + len(equal) != 1:
         return None
     offsets, rows = (each[: lifting.curved_rows.stop] for each in lifting.rows(np.zeros(lifting.size)))
     if lifting.size == size and len(rows) + len(equal) == 1:

@@ -1,7 +1,7 @@
-"""Writes convex conditions as smooth rows, by giving each kink a coordinate of its own.
+"""Writes convex conditions as smooth rows g(z) <= 0, by putting each nonsmooth term in epigraph form.
 
-|a| becomes a new coordinate t with the rows a - t <= 0 and -a - t <= 0, and likewise for the other kinks. A member of
-the set, with each t at its kink's value, meets every row and lies in the longer box.
+abs(a) becomes a new coordinate t with -t <= a <= t, max(a) one with a <= t, and norm(a) one with |a|²/t <= t. A member
+of the set, with each t at the value of its term, meets every row and lies in the box of the longer vector.
 """
 
 import threading
@@ -14,6 +14,7 @@ import numpy as np
 from dro_swarm import limits
 from dro_swarm.errors import ScenarioError
 from dro_swarm.problem.arrays import Array, Compiled
+from dro_swarm.problem.convex_sets import settings
 from dro_swarm.problem.expressions.affine import affine_map
 from dro_swarm.problem.expressions.curvature import Curvatures
 from dro_swarm.problem.expressions.derivatives import degree
@@ -36,50 +37,25 @@ from dro_swarm.problem.expressions.reductions import SUM
 from dro_swarm.problem.expressions.symbolic import symbolic
 
 _MOST_ROWS = 5 * limits.DIMENSIONS  # the matrices are dense
-_ROOM = 1e-9  # of a kink's range, beyond it, so that a kink that is constant leaves an interior
 
 
-class Lifting:
-    """Rows that must not be positive: those of `node`, which are the affine and then the curved ones, and the box's.
-
-    `cutting` marks those that stand for the conditions themselves.
-    """
+class _EpigraphForm:
+    """This grows the box, the rows and the epigraph variables while it rewrites the conditions."""
 
     def __init__(self, conditions: Sequence[Expression], lower: Array, upper: Array) -> None:
-        self.lower, self.upper, self._own_size = lower, upper, len(lower)
-        self._kinks: list[tuple[Symbols, Expression, bool]] = []  # the coordinates, their values, and if convex
-        self._parts: list[tuple[Expression, bool]] = []
+        self.lower, self.upper = lower, upper
+        self.epigraphs: list[tuple[Symbols, Expression, bool]] = []  # each t, its term, and whether that is convex
+        self.rows: list[tuple[Expression, bool]] = []  # each with whether it stands for a condition itself
         for condition in conditions:
-            self._parts.append((self._smoothed(condition), True))
-        if sum(node.size for node, _ in self._parts) > _MOST_ROWS:
-            raise ScenarioError(f"the set has more than the limit of {_MOST_ROWS:,} inequalities")
-        self.size, every = len(self.lower), (1 << len(self.lower)) - 1
-        affine = [part for part in self._parts if degree(part[0], every) <= 1]
-        curved = [part for part in self._parts if part not in affine]
-        self.node = stack([node for node, _ in affine + curved]) if self._parts else None
-        self._curved = stack([node for node, _ in curved]) if curved else None
-        self.is_polyhedral, first = not curved, sum(node.size for node, _ in affine)
-        self.curved_rows = slice(first, first + sum(node.size for node, _ in curved))
-        self._slopes, self._offsets = self._affine_rows([node for node, _ in affine])
-        self.cutting = np.zeros(len(self._offsets), dtype=bool)
-        self.cutting[: self.curved_rows.stop] = [cuts for node, cuts in affine + curved for _ in range(node.size)]
-        self._lock = threading.Lock()  # agents in one process share a set, and compiled functions have one buffer
+            self.rows.append((self._smooth(condition), True))
 
-    def _affine_rows(self, nodes: Sequence[Expression]) -> tuple[Array, Array]:
-        """With zeros in place of the curved rows."""
-        slopes, offsets = affine_map(stack(nodes), self.size) if nodes else (np.empty((0, self.size)), np.empty(0))
-        ends, count = np.concatenate([-self.upper, self.lower]), self.curved_rows.stop - self.curved_rows.start
-        sides = np.isfinite(ends) & np.tile(self.lower < self.upper, 2)
-        box = np.vstack([np.eye(self.size), -np.eye(self.size)])[sides]
-        return np.vstack([slopes, np.zeros((count, self.size)), box]), np.r_[offsets, np.zeros(count), ends[sides]]
-
-    def _smoothed(self, root: Expression) -> Expression:
+    def _smooth(self, root: Expression) -> Expression:
         found: dict[Expression, Expression] = {}
         for node in below([root]):
             smooth = rebuilt(node, [found[each] for each in node.arguments]) if node.arguments else node
             if isinstance(smooth, Call) and smooth.operation.needs == "positive":
                 self._keep_in_domain(smooth)
-            found[node] = self._lifted(smooth) if isinstance(smooth, Call) and smooth.operation.kinked else smooth
+            found[node] = self._epigraph(smooth) if isinstance(smooth, Call) and smooth.operation.kinked else smooth
         return found[root]
 
     def _curvatures(self, node: Expression) -> Curvatures:
@@ -90,48 +66,77 @@ class Lifting:
         self._add_convex(row, self._curvatures(call).ranges[call.arguments[0]][0] < call.operation.edge)
 
     def _add_convex(self, row: Expression, wanted: np.ndarray | bool = True) -> None:
-        """In a convex condition, the side of a kink that is not convex is one that is never reached."""
+        """Adds the convex elements of a row. In a convex condition, the others can never be active."""
         if (chosen := self._curvatures(row).of[row].convex & wanted).any():
-            self._parts.append((pick(row, np.flatnonzero(chosen)), False))
+            self.rows.append((pick(row, np.flatnonzero(chosen)), False))
 
-    def _lifted(self, kink: Call) -> Expression:
-        name, (first, *_) = kink.operation.name, kink.arguments
-        if name == "norm" and kink.operation.parameter < 2:  # its curvature is infinite wherever an element is 0
-            first = self._smoothed(apply("abs", first))
-            kink = Reduction(kink.operation, kink.size, first)
-        level = self._new_coordinates(kink, convex=name != "min")
-        if name == "norm":  # in this form it is smooth at the tip too
-            round_ = kink.operation.parameter == 2
-            squared = reduce(SUM, apply("square", first), kink.size) if round_ else apply("square", kink)
-            self._parts.append((squared / level - level, False))
-            for side in (first, -first):  # they cut nothing off, but at the tip only their multipliers are accurate
-                self._add_convex(side - pick(level, np.arange(kink.size).repeat(first.size // kink.size)))
-        elif isinstance(kink, Reduction):
-            self._add_convex(first - pick(level, np.arange(kink.size).repeat(kink.width)))
+    def _epigraph(self, term: Call) -> Expression:
+        name, (first, *_) = term.operation.name, term.arguments
+        if name == "norm" and term.operation.parameter < 2:  # its curvature is infinite wherever an element is 0
+            first = self._smooth(apply("abs", first))
+            term = Reduction(term.operation, term.size, first)
+        t = self._new_coordinates(term, convex=name != "min")
+        if name == "norm":  # in this form it is smooth at 0 too
+            is_euclidean = term.operation.parameter == 2
+            squared = reduce(SUM, apply("square", first), term.size) if is_euclidean else apply("square", term)
+            self.rows.append((squared / t - t, False))
+            for side in (first, -first):  # these are redundant, but at 0 only their multipliers are accurate
+                self._add_convex(side - pick(t, np.arange(term.size).repeat(first.size // term.size)))
+        elif isinstance(term, Reduction):
+            self._add_convex(first - pick(t, np.arange(term.size).repeat(term.width)))
         else:
-            for side in (first, -first) if name == "abs" else kink.arguments:
-                self._add_convex(spread(level - side if name == "min" else side - level, kink.size))
-        return level
+            for side in (first, -first) if name == "abs" else term.arguments:
+                self._add_convex(spread(t - side if name == "min" else side - t, term.size))
+        return t
 
-    def _new_coordinates(self, kink: Expression, convex: bool) -> Symbols:
-        if len(self.lower) + kink.size > limits.DIMENSIONS:
+    def _new_coordinates(self, term: Expression, convex: bool) -> Symbols:
+        if len(self.lower) + term.size > limits.DIMENSIONS:
             raise ScenarioError(f"with its kinks, the set is over the limit of {limits.DIMENSIONS:,} dimensions")
-        low, high = Curvatures([kink], kink.uses, self.lower, self.upper, as_rounded=False).ranges[kink]
+        low, high = Curvatures([term], term.uses, self.lower, self.upper, as_rounded=False).ranges[term]
         low, high = np.where(low > -np.inf, low, -np.inf), np.where(high < np.inf, high, np.inf)
-        room = _ROOM * np.where((low == 0) & (high == 0), 1.0, np.abs(low) + np.abs(high))
-        level = Symbols(len(self.lower) + np.arange(kink.size))
+        room = settings.EPIGRAPH_MARGIN * np.where((low == 0) & (high == 0), 1.0, np.abs(low) + np.abs(high))
+        t = Symbols(len(self.lower) + np.arange(term.size))
         self.lower = np.concatenate([self.lower, low if convex else low - room])
         self.upper = np.concatenate([self.upper, high + room if convex else high])
-        self._kinks.append((level, kink, convex))
-        return level
+        self.epigraphs.append((t, term, convex))
+        return t
+
+
+class Lifting:
+    """The rows are those of `node`, the affine before the curved, and then the finite sides of the box."""
+
+    def __init__(self, conditions: Sequence[Expression], lower: Array, upper: Array) -> None:
+        form = _EpigraphForm(conditions, lower, upper)
+        if sum(node.size for node, _ in form.rows) > _MOST_ROWS:
+            raise ScenarioError(f"the set has more than the limit of {_MOST_ROWS:,} inequalities")
+        self.lower, self.upper, self._own_size, self._epigraphs = form.lower, form.upper, len(lower), form.epigraphs
+        self.size, every = len(self.lower), (1 << len(self.lower)) - 1
+        affine = [part for part in form.rows if degree(part[0], every) <= 1]
+        curved = [part for part in form.rows if part not in affine]
+        self.node = stack([node for node, _ in affine + curved]) if form.rows else None
+        self._curved = stack([node for node, _ in curved]) if curved else None
+        self.is_polyhedral, first = not curved, sum(node.size for node, _ in affine)
+        self.curved_rows = slice(first, first + sum(node.size for node, _ in curved))
+        self._jacobian, self._offsets = self._affine_rows([node for node, _ in affine])
+        self.is_condition = np.zeros(len(self._offsets), dtype=bool)
+        self.is_condition[: self.curved_rows.stop] = [flag for node, flag in affine + curved for _ in range(node.size)]
+        self._lock = threading.Lock()  # agents in one process share a set, and compiled functions have one buffer
+
+    def _affine_rows(self, nodes: Sequence[Expression]) -> tuple[Array, Array]:
+        """Returns the Jacobian and offsets of all rows, with zeros in place of the curved ones."""
+        jacobian, offsets = affine_map(stack(nodes), self.size) if nodes else (np.empty((0, self.size)), np.empty(0))
+        ends, count = np.concatenate([-self.upper, self.lower]), self.curved_rows.stop - self.curved_rows.start
+        sides = np.isfinite(ends) & np.tile(self.lower < self.upper, 2)
+        box = np.vstack([np.eye(self.size), -np.eye(self.size)])[sides]
+        return np.vstack([jacobian, np.zeros((count, self.size)), box]), np.r_[offsets, np.zeros(count), ends[sides]]
 
     def lift(self, values: Array, share: float = 0.0) -> Array:
-        """Each new coordinate is at its kink's value, or past it by this share of the room that it has."""
+        """Appends each epigraph variable at its term's value, or this share of the way from there to its bound."""
         point = np.concatenate([values, np.zeros(self.size - self._own_size)])
-        for level, kink, convex in self._kinks:
-            value = values_at(kink, point[None])[0]
-            room = (self.upper if convex else self.lower)[level.at] - value
-            point[level.at] = value + share * np.where(np.isinf(room), np.sign(room) * (1 + np.abs(value)), room)
+        for t, term, convex in self._epigraphs:
+            value = values_at(term, point[None])[0]
+            room = (self.upper if convex else self.lower)[t.at] - value
+            point[t.at] = value + share * np.where(np.isinf(room), np.sign(room) * (1 + np.abs(value)), room)
         return point
 
     @cached_property
@@ -146,17 +151,17 @@ class Lifting:
         return Compiled(point, values, ca.jacobian(values, point).T), Compiled(ca.vertcat(point, weights), hessian)
 
     def rows(self, point: Array) -> tuple[Array, Array]:
-        """Their values and their slopes."""
-        values, slopes = self._slopes @ point + self._offsets, self._slopes
+        """Returns the values of the rows and their Jacobian."""
+        values, jacobian = self._jacobian @ point + self._offsets, self._jacobian
         if self._curved:
             with self._lock:
                 output = self._compiled[0](point)
-            count, slopes = self._curved.size, slopes.copy()
-            values[self.curved_rows], slopes[self.curved_rows] = output[:count], output[count:].reshape(count, -1)
-        return values, slopes
+            count, jacobian = self._curved.size, jacobian.copy()
+            values[self.curved_rows], jacobian[self.curved_rows] = output[:count], output[count:].reshape(count, -1)
+        return values, jacobian
 
     def hessian(self, point: Array, multipliers: Array) -> Array | None:
-        """Of the rows' weighted sum; None if all are affine."""
+        """Returns the Hessian of the rows' weighted sum, or None if all are affine."""
         if not self._curved:
             return None
         with self._lock:

@@ -1,4 +1,4 @@
-"""What travels on a live network. Agents go by their listed indices, and a set of them is a bit for each."""
+"""What travels on a live network. Agents go by their listed indices, and a set of agents is a bit mask."""
 
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple, TypeAlias
@@ -21,16 +21,16 @@ def listed(agents: Agents) -> tuple[int, ...]:
 
 class Attempt(NamedTuple):
     solve: int = 0
-    without: Agents = 0
+    without: Agents = 0  # the lost agents; each loss starts a new attempt at the same solve
 
 
 class Stage(NamedTuple):
-    """How far an agent has come in one solve."""
+    """A stage says how far an agent has come in one solve."""
 
     attempt: Attempt = Attempt()
-    exchanges: int = 0  # that are complete
-    lineage: int = 0  # a fingerprint of the incarnations in the first exchange, once that is complete
-    status: str = ""
+    exchanges: int = 0  # the number that are complete
+    incarnation_hash: int = 0  # of the members' incarnations in the first exchange, or 0 until that is complete
+    status: str = ""  # empty until the solve has ended
     blamed: Agents = 0
 
     @property
@@ -38,47 +38,47 @@ class Stage(NamedTuple):
         return self.attempt.solve > 0 and not self.status
 
 
-class Bulletin(NamedTuple):
-    """All that an agent tells the swarm of itself. A later one replaces it, and is its sign of life."""
+class LinkState(NamedTuple):
+    """A link state is all that an agent tells the swarm of itself. Each new one is also a sign of life."""
 
     incarnation: int
     stage: Stage
-    earlier: Stage  # how its solve before that ended
-    hears: Agents  # directly, now
-    has_heard: Agents  # directly, ever
-    holds: Agents  # whose reports of the open exchange it has whole
-    holds_parts: Mapping[int, int]  # by origin, a bit for each piece that it has of the others
-    idle: bool  # it speaks seldom
-    settled: bool  # it knows that all have ended this solve
-    leaving: bool
+    earlier: Stage  # how the agent's previous solve ended
+    hears: Agents  # those that it hears directly now
+    has_heard: Agents  # those that it has ever heard directly
+    acked_reports: Agents  # those whose reports of the open exchange it has in full
+    acked_fragments: Mapping[int, int]  # for each other origin, a bit mask of the fragments that it has
+    idle: bool  # it sends beacons at the idle rate
+    settled: bool  # it knows that all members have ended this solve
+    leaving: bool  # its node is about to exit
 
     def stage_in(self, solve: int) -> Stage | None:
         return next((stage for stage in (self.stage, self.earlier) if stage.attempt.solve == solve), None)
 
 
-class Edition(NamedTuple):
-    """A bulletin as it is passed on. Most copies that arrive are old, and are never unpacked."""
+class Advertisement(NamedTuple):
+    """An advertisement is a packed link state. Most that arrive are duplicates, and are never unpacked."""
 
     origin: int
-    number: int
+    sequence_number: int
     packed: bytes
 
 
-class Piece(NamedTuple):
-    """Part of a report, or of a remark: the message of one slot, which is only for those who hear its sender."""
+class Fragment(NamedTuple):
+    """A fragment is part of a report, which is relayed, or of a neighbour message, which is not."""
 
-    is_remark: bool
+    is_neighbour_message: bool
     attempt: Attempt
-    turn: int  # a report's exchange, or a remark's slot
+    round: int  # the exchange of a report, or the slot of a neighbour message
     origin: int
     incarnation: int
     number: int
-    out_of: int
+    total: int
     data: bytes
 
 
 class Datagram(NamedTuple):
     sender: int
-    editions: list[Edition]
-    pieces: list[Piece]
+    advertisements: list[Advertisement]
+    fragments: list[Fragment]
     size: int

@@ -8,7 +8,7 @@ from rclpy.node import Node
 
 from dro_swarm.msg import AgentState  # type: ignore[attr-defined]
 from dro_swarm.problem.arrays import Array
-from dro_swarm.protocol.live.farewell import Farewell
+from dro_swarm.protocol.live.failure_detector import Linger
 from dro_swarm.protocol.live.records import bits, listed
 from dro_swarm.protocol.live.session import LiveSession, Move
 from dro_swarm.protocol.messages import Packet
@@ -47,7 +47,7 @@ class LiveLinks(Links):
         self._states = node.create_publisher(AgentState, "state", latched(_STATE_DEPTH))
         self._encoder, self._shown = Encoder(settings, self._station.incarnation), (-1, -1)
         self._solve: LiveSession | None = None
-        self._is_woken = self._has_said_farewell = False
+        self._is_woken = self._has_lingered = False
 
     def start(self) -> None:
         self._radio.start()
@@ -64,7 +64,7 @@ class LiveLinks(Links):
             if self._solve:
                 self._solve.announce(time.monotonic())
             elif packet.status:
-                self._station.say(packet, time.monotonic())
+                self._station.send(packet, time.monotonic())
             self._radio.transmit()
         self._show(packet)
 
@@ -98,12 +98,12 @@ class LiveLinks(Links):
     def _await_move(self, solve: LiveSession) -> Move | None:
         if self._radio.failure:
             raise self._radio.failure
-        now, board = time.monotonic(), self._station.board
-        if self.linked_at is None and (board.hears(now) or len(self._names) == 1):
+        now, peers = time.monotonic(), self._station.peers
+        if self.linked_at is None and (peers.hears(now) or len(self._names) == 1):
             self.linked_at = time.time()
         move = solve.next_move(now, self._patience.used)
         if not move:
-            self._turn.wait(min(_POLL, self._station.pace.busy))
+            self._turn.wait(min(_POLL, self._station.intervals.busy))
         return move
 
     def _refusal(self) -> Stop | None:
@@ -111,8 +111,8 @@ class LiveLinks(Links):
         if not strangers or self._patience.used < STRANGER_GRACE:
             return None
         with self._turn:
-            news = self._station.board.news
-            joined = {agent for agent in strangers if agent in news and news[agent].bulletin.stage_in(self.solve)}
+            entries = self._station.peers.entries
+            joined = {agent for agent in strangers if agent in entries and entries[agent].state.stage_in(self.solve)}
             absent = sorted(strangers - joined)
             self._station.excused = bits(absent)
             strangers.clear()  # the next solve must see for itself
@@ -149,16 +149,16 @@ class LiveLinks(Links):
         with self._turn:
             positions = self._radio.positions
             return [
-                positions[each] for each in listed(self._station.board.hears(time.monotonic())) if each in positions
+                positions[each] for each in listed(self._station.peers.hears(time.monotonic())) if each in positions
             ]
 
     def unheard(self) -> str:
         with self._turn:
-            return self._named(listed(self._station.board.lacks_news_of(time.monotonic())))
+            return self._named(listed(self._station.peers.stale(time.monotonic())))
 
     def facts(self) -> Mapping[str, object]:
         with self._turn:
-            hears = listed(self._station.board.hears(time.monotonic()))
+            hears = listed(self._station.peers.hears(time.monotonic()))
         return {"hears": self._named(hears), "lacks news of": self.unheard()}
 
     def fall_silent(self) -> None:
@@ -166,17 +166,17 @@ class LiveLinks(Links):
 
     def linger(self, give_up: threading.Event) -> None:
         with self._turn:
-            farewell = Farewell(self._station, time.monotonic())
+            linger = Linger(self._station, time.monotonic())
             self._radio.transmit()
         while not give_up.wait(_POLL) and self._radio.is_on:
             with self._turn:
-                if farewell.is_over(time.monotonic()):
-                    self._has_said_farewell = True
+                if linger.is_over(time.monotonic()):
+                    self._has_lingered = True
                     return
 
     def close(self, flush: bool) -> None:
         deadline, station = time.monotonic() + _LAST_WORDS, self._station
-        if flush and not self._has_said_farewell:
+        if flush and not self._has_lingered:
             with self._turn:
                 station.leave(time.monotonic())
                 self._radio.transmit()

@@ -35,7 +35,7 @@ class RadioThread:
         network = self._network = scenario.network
         self._node, self._position, self._dropped = node, position, dropped
         sizes, incarnation = (network.size, scenario.space.size), secrets.randbits(32)
-        # Counting from the time of day, a restarted node's bulletins are as a rule newer than its former self's.
+        # Counting from the time of day, a restarted node's sequence numbers are as a rule above its earlier ones.
         self.station = Station(index, sizes, network.slot_seconds, timeout, incarnation, time.time_ns() // 1000)
         self.topic = RadioTopic(node, "radio", namespaces, index, settings, dropped)
         self._discovery = Discovery(node, network.size)
