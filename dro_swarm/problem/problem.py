@@ -13,6 +13,7 @@ from dro_swarm.problem.space import Space
 from dro_swarm.problem.uncertainty import Ellipsoid, Region
 
 Convexity: TypeAlias = Literal["proved", "assumed"]
+SENSES = ("<=", ">=", "==")
 # The features of a problem, which a method is refused unless it declares that it takes them
 COUPLED_EQUALITIES = "coupled equalities"
 OWN_VARIABLES = "own variables"

@@ -5,6 +5,7 @@ import math
 import cvxpy as cp
 import numpy as np
 import pytest
+from dro_swarm.methods.interior_point.newton.ldl import LDL
 from hypothesis import given
 from hypothesis import strategies as st
 from support import CASES, random_plans, vector
@@ -13,7 +14,6 @@ from support.random_plans import RandomPlans
 from support.random_problems import RandomProblem
 
 import dro_swarm
-from dro_swarm.methods.interior_point.newton.factors import Factors
 
 IP = "interior-point"
 
@@ -279,4 +279,4 @@ def test_the_coupling_system_is_solved_as_lapack_would(seed, positive, negative)
     square, signs = random.normal(size=(size, size)), np.repeat([1, -1], [positive, negative])
     matrix = (square @ square.T + np.eye(size)) * np.where(signs[:, None] == signs, signs, 1)
     sides = random.normal(size=(size, 2))
-    assert matrix @ Factors(matrix, positive, np.zeros(size, dtype=bool)).solved(sides) == pytest.approx(sides)
+    assert matrix @ LDL(matrix, positive).solved(sides) == pytest.approx(sides)

@@ -1,20 +1,23 @@
-"""The interior-point method: each agent eliminates its own variables, and only sums of the coupling's size travel."""
+"""A primal-dual interior-point method in which each agent eliminates its own variables from the Newton system."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
 
-from dro_swarm.methods.interior_point.clash import Clash, narrowed
-from dro_swarm.methods.interior_point.search import Search, Swarm
+from dro_swarm.methods.endings import Conflict
+from dro_swarm.methods.interior_point.conflict import narrowed
+from dro_swarm.methods.interior_point.contributions import Swarm
+from dro_swarm.methods.interior_point.settings import Settings
+from dro_swarm.methods.interior_point.solver import Info, solve, without_warnings
 from dro_swarm.methods.method import Method, Options, option
 from dro_swarm.network.network import LIVE
 from dro_swarm.problem.arrays import Array
 from dro_swarm.problem.problem import COUPLED_EQUALITIES, OWN_VARIABLES, SHAPED_SETS, Convexity
 from dro_swarm.protocol.agent import Agent
 from dro_swarm.protocol.messages import Message, Outcome, Protocol, Status
-from dro_swarm.worst_case.adversary import TIGHT_ROWS, Guarantee
+from dro_swarm.worst_case.adversary import TIGHT_ROWS
 
 CLASHING_LABELS = "coupled_conflict"  # a detail of a result
+SETTINGS = Settings()
 
 
 @dataclass(frozen=True)
@@ -25,60 +28,57 @@ class InteriorPointOptions(Options):
 
 
 def interior_point(me: Agent, options: InteriorPointOptions) -> Protocol[Outcome]:
-    def pool(terms: Array, add: Callable[[Array, Array], Array]) -> Protocol[Array]:
-        total = yield from me.sum(terms, Message(search.x, "exchange", me.iteration + 1), add)
+    estimate = me.problem.space.centre
+
+    def reduce(terms: Array, add: Callable[[Array, Array], Array]) -> Protocol[Array]:
+        total = yield from me.sum(terms, Message(estimate, "exchange", me.iteration + 1), add)
         me.iteration += 1
         return total
 
-    def once(compute: Callable[[], Any]) -> Any:
-        return me.common.once(me.iteration, compute)
+    def watch(info: Info) -> None:
+        nonlocal estimate
+        estimate, me.lower_bound = info.x, info.termination.lower_bound
+        me.note("feasible point" if info.best else "Newton step")
+        me.fallback = _outcome(me, info, "limit", "") if info.best else None
 
-    def watch() -> None:
-        me.lower_bound = search.verdict.lower_bound
-        me.note("feasible point" if search.best else "Newton step")
-        me.fallback = _outcome(me, search, "limit", "") if search.best else None
-
-    swarm = Swarm(me.swarm_size, pool, once)
-    search = Search(me.auditor, swarm, options.tolerance)
-    verdict = yield from search.run(watch)
-    assert verdict.ending is not None
-    if verdict.ending[0] != "infeasible":
-        return _outcome(me, search, *verdict.ending)
-    me.lower_bound, labels = None, tuple(search.centre.coupling.labels)
+    swarm = Swarm(reduce, lambda name, compute: me.common.once((me.iteration, name), compute))
+    info = yield from solve(me.auditor, swarm, SETTINGS, options.tolerance, watch)
+    assert info.termination.ending is not None
+    if info.termination.ending[0] != "infeasible":
+        return _outcome(me, info, *info.termination.ending)
+    me.lower_bound, labels = None, tuple(info.termination.problem.coupling.labels)
     me.note("clash")
-    me.settled = _infeasible(me, search, Clash(tuple(range(me.swarm_size)), labels))
-    return _infeasible(me, search, (yield from narrowed(me.problem, me.index, swarm, labels, options.tolerance)))
+    me.settled = _infeasible(me, info, Conflict(tuple(range(me.swarm_size)), labels))
+    return _infeasible(me, info, (yield from narrowed(me.problem, me.index, swarm, labels, SETTINGS)))
 
 
-def _outcome(me: Agent, search: Search, status: Status, message: str) -> Outcome:
-    best, own = search.verdict.best, search.best
-    convexity: Convexity = "assumed" if search.centre.coupling.totals.assumed else "proved"
-    outcome = Outcome(status, message, search.x, lower_bound=search.verdict.lower_bound, convexity=convexity)
-    if best is None or own is None:
+def _outcome(me: Agent, info: Info, status: Status, message: str) -> Outcome:
+    termination, bounds, own = info.termination, info.termination.bounds, info.best
+    convexity: Convexity = "assumed" if termination.problem.totals.assumed_convex else "proved"
+    outcome = Outcome(status, message, info.x, lower_bound=termination.lower_bound, convexity=convexity)
+    if bounds.incumbent is None or own is None:
         return outcome
-    guarantee: Guarantee = best.guarantee if me.problem.senses else own.guarantee
     return replace(
         outcome,
         x=own.x,
         violation=own.violation,
-        guarantee=guarantee,
-        cost=best.cost,
-        swarm_guarantee=best.guarantee,
-        details={TIGHT_ROWS: best.tight} if best.tight else {},
+        guarantee=bounds.incumbent.guarantee if me.problem.senses else own.guarantee,
+        cost=bounds.incumbent.cost,
+        swarm_guarantee=bounds.incumbent.guarantee,
+        details={TIGHT_ROWS: bounds.tight_rows} if bounds.tight_rows else {},
     )
 
 
-def _infeasible(me: Agent, search: Search, clash: Clash) -> Outcome:
-    message = clash.message(me.names) + me.auditor.advice(me.name)
-    details = {CLASHING_LABELS: list(clash.labels)} if clash.labels else {}
-    outcome = _outcome(me, search, "infeasible", message)
-    return replace(outcome, lower_bound=None, conflict=clash.agents, details=details)
+def _infeasible(me: Agent, info: Info, conflict: Conflict) -> Outcome:
+    outcome = _outcome(me, info, "infeasible", conflict.message(me.names) + me.auditor.advice(me.name))
+    details = {CLASHING_LABELS: list(conflict.labels)} if conflict.labels else {}
+    return replace(outcome, lower_bound=None, conflict=conflict.agents, details=details)
 
 
 METHOD = Method(
     "interior-point",
     "For own variables: one proved plan with a lower bound. Only sums of the coupling's size leave an agent.",
     InteriorPointOptions,
-    interior_point,
+    lambda me, options: without_warnings(interior_point(me, options)),
     takes=(LIVE, COUPLED_EQUALITIES, OWN_VARIABLES, SHAPED_SETS),
 )

@@ -1,4 +1,4 @@
-"""The first exchange: which coupled rows there are, and the scales from which the search starts."""
+"""The first exchange, which tells every agent the coupled rows and the scales for the starting point."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -8,32 +8,36 @@ from typing import NamedTuple
 import numpy as np
 
 from dro_swarm.errors import SwarmError, quote
-from dro_swarm.methods.interior_point.terms import addable
+from dro_swarm.methods.interior_point.contributions import addable
 from dro_swarm.problem.arrays import Array, Indices, Mask
+from dro_swarm.problem.equalities import ROUNDING, TOLERANCE
+from dro_swarm.problem.problem import SENSES
 
-SENSES = ("<=", ">=", "==")
-VALUE, SPAN, LARGEST, SHARED = range(4)  # the columns of a label's table
+# The columns of a label's table: each row's value at the start, its range over the box, its largest coefficient on
+# an own variable, and then its coefficients on the shared variables.
+VALUE, RANGE, LARGEST, SHARED = range(4)
 
 
 class Totals(NamedTuple):
-    """The last three count agents."""
+    """Sums over the agents. The last three count those that have such a function."""
 
-    cost_span: float  # roughly its change across the boxes
-    pairs: float
-    curved: float
-    assumed: float  # to be convex
+    agents: float
+    cost_range: float  # roughly its change across the box
+    degree: float  # of the cones
+    nonlinear: float
+    assumed_convex: float
     black_boxes: float
 
 
 class Label(NamedTuple):
-    """`table` has for each row its value, its span, its largest own coefficient, and those of the shared variables."""
-
     sense: str
     table: Array
 
 
 @dataclass(frozen=True, eq=False)
 class Coupling:
+    """The coupled rows of one agent, or of all that have been joined."""
+
     totals: Totals
     labels: Mapping[str, Label]
     shared_size: int
@@ -51,6 +55,13 @@ class Coupling:
     def is_equality(self) -> Mask:
         return np.array([label.sense == "==" for label in self.labels.values() for _ in label.table], dtype=bool)
 
+    def equality_tolerances(self, x: Array, own_magnitudes: Array | float) -> Array:
+        """Returns the tolerance that each row has as an equality, at the shared variables `x`."""
+        table = np.abs(self.table)
+        magnitudes = own_magnitudes + sum(table[:, SHARED + at] * abs(value) for at, value in enumerate(x))
+        tolerances: Array = TOLERANCE * table[:, LARGEST:].max(axis=1) + ROUNDING * magnitudes
+        return tolerances
+
     def joined(self, other: "Coupling") -> "Coupling":
         labels = dict(self.labels)
         for name, theirs in other.labels.items():
@@ -63,7 +74,7 @@ class Coupling:
         return Coupling(Totals(*np.add(self.totals, other.totals).tolist()), labels, self.shared_size)
 
     def encode(self) -> Array:
-        """The labels go in the order of their names."""
+        """Lays the totals and the labels end to end, the labels in the order of their names."""
         parts = [np.array(self.totals)]
         for name, (sense, table) in sorted(self.labels.items()):
             parts += [np.array([len(name), SENSES.index(sense), len(table), *map(ord, name)]), table.ravel()]

@@ -1,9 +1,14 @@
-"""A function's worst case as a certain convex expression, where its form gives one exactly."""
+"""Robust counterparts: a function's worst case as a certain convex expression, where its form gives one exactly.
+
+    max over u ∈ U of f(x) + a(x)·(u - centre)  =  f(x) + the support function of U - centre, at a(x)
+
+That is radius·‖a‖ for a ball, and radii·|a| for a box. See Ben-Tal, El Ghaoui and Nemirovski, Robust Optimization, 1.3.
+"""
 
 import numpy as np
 
-from dro_swarm.methods.interior_point.form.lifting import Lifting
-from dro_swarm.methods.interior_point.form.set_dual import dual_of
+from dro_swarm.methods.interior_point.form.epigraph import EpigraphForm
+from dro_swarm.methods.interior_point.form.support_function import support_function
 from dro_swarm.problem.expressions.affine import affine_map
 from dro_swarm.problem.expressions.derivatives import degree, gradient, summands
 from dro_swarm.problem.expressions.elementwise import ELEMENTWISE
@@ -17,11 +22,11 @@ _MOST_POINTS = 500  # of a finite set, to have a row each
 _ROUND = 1e-14  # how nearly the image of a ball must be one
 
 
-def counterpart(formula: Formula, lifting: Lifting) -> Expression | None:
+def counterpart(formula: Formula, epigraph: EpigraphForm) -> Expression | None:
     if not formula.blocks:
         return formula.node
     if degree(formula.node, mask_of(formula.blocks)) <= 1:
-        return _affine(formula, lifting)
+        return _affine(formula, epigraph)
     return _distance(formula)
 
 
@@ -29,7 +34,7 @@ def _nominal(formula: Formula, node: Expression) -> Expression:
     return held(node, mask_of(formula.blocks), formula.domain.at(formula.domain.space.centre))
 
 
-def _affine(formula: Formula, lifting: Lifting) -> Expression | None:
+def _affine(formula: Formula, epigraph: EpigraphForm) -> Expression | None:
     """The nominal value, and each block's support function of the slopes."""
     domain = formula.domain
     at = np.concatenate([block.at for block in formula.blocks])
@@ -43,7 +48,7 @@ def _affine(formula: Formula, lifting: Lifting) -> Expression | None:
     if box := [block for block in formula.blocks if isinstance(block, Interval)]:
         sides = np.concatenate([block.at for block in box])
         own = pick(slopes, places[sides])
-        low, high = lifting.curvatures(own).ranges[own]
+        low, high = epigraph.curvatures(own).ranges[own]
         radii, signs = (domain.upper - domain.lower)[sides] / 2, 1.0 * (low >= 0) - ((high <= 0) & (low < 0))
         either = product(Known(radii * (signs == 0)), apply("abs", own))
         worst = worst + product(Known(radii * signs), own) + either
@@ -54,7 +59,7 @@ def _affine(formula: Formula, lifting: Lifting) -> Expression | None:
         elif isinstance(block, Points):
             worst = worst + reduce(LARGEST, product(Known(block.points - block.centre), own))
         elif isinstance(block, Region):
-            if (rise := dual_of(block, domain, own, lifting)) is None:
+            if (rise := support_function(block, domain, own, epigraph)) is None:
                 return None
             worst = worst + rise
     return worst

@@ -15,7 +15,7 @@ _ROUND_OFF = 1e-14
 
 
 class Cuts:
-    """The hidden variable `level` is at least the function at each of the values `held`."""
+    """The auxiliary variable `level` is at least the function at each of the values `held`."""
 
     def __init__(self, function: Function, level: int) -> None:
         self.function, self.level, self._adversary = function, level, Adversary(function)
@@ -27,16 +27,16 @@ class Cuts:
         others = sample(self.function.blocks, points[0], np.random.default_rng(0), _FIRST_SAMPLES)
         return self._hold(list({point.tobytes(): point for point in (*points, *others)}.values()), len(x))
 
-    def more(self, x: Array, level: float, hints: list[Array]) -> tuple[list[Array], float, float]:
+    def more(self, x: Array, level: float, worst_cases: list[Array]) -> tuple[list[Array], float, float]:
         """New points, and how far the highest is above the cuts held and above the level.
 
-        `hints` are points that a proof has met.
+        `worst_cases` are points that a proof has met.
         """
         if not self.function.blocks:
             return [], 0.0, 0.0
         known = self.function.values(np.hstack([np.tile(x, (len(self.held), 1)), self.held]))
         top = float(np.nanmax(known, initial=-np.inf))
-        hinted = [self._adversary.maximiser.peak(np.concatenate([x, hint[len(x) :]])) for hint in hints]
+        hinted = [self._adversary.maximiser.peak(np.concatenate([x, hint[len(x) :]])) for hint in worst_cases]
         floor = top + max(_NEW * abs(level - top), _ROUND_OFF * abs(top))
         peaks = highest([*self._adversary.search(x).peaks, *hinted])
         new = [peak for peak in peaks if peak.value > floor and self._is_new(peak, len(x))][:_MOST_AT_ONCE]

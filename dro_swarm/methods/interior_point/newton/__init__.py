@@ -1,1 +1,1 @@
-"""The Newton step: each agent's share of it, and the small system that couples them."""
+"""The Newton step: cones, each agent's KKT system and its Schur complement, and the coupling system."""

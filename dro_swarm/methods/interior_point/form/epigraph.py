@@ -1,11 +1,12 @@
-"""Rewrites a convex expression as a smooth one, with a hidden variable above each kink.
+"""Puts the nonsmooth terms of a convex expression in epigraph form: abs(a) becomes a variable t with -t ≤ a ≤ t.
 
-The result is never below the original, and equals it where the hidden variables are as low as their rows allow. Each
-hidden variable is boxed by the range of what it stands for, which the lower bound needs.
+The result is never below the original, and equals it where the auxiliary variables are as low as their rows allow.
+Each is bounded by the range of what it stands for, which the lower bound needs. See Grant and Boyd, Graph
+implementations for nonsmooth convex programs.
 """
 
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -39,31 +40,31 @@ _HAIR = 1e-12  # of a range
 
 
 class Cone(NamedTuple):
-    """Each element of `tips` is at least the p-norm of its row of `rows`."""
+    """Each element of `heads` is at least the p-norm of its row of `rows`."""
 
-    tips: Expression
+    heads: Expression
     rows: Expression
     p: float = 2.0
 
     @property
     def entries(self) -> Expression:
-        """Each tip, followed by its row."""
-        count = self.tips.size
+        """Each head, followed by its row."""
+        count = self.heads.size
         places = np.column_stack([np.arange(count), count + np.arange(self.rows.size).reshape(count, -1)])
-        return pick(stack([self.tips, self.rows]), places.ravel())
+        return pick(stack([self.heads, self.rows]), places.ravel())
 
 
 @dataclass
 class Rows:
-    """No element of `limits` is positive, and those of `zeros` are 0."""
+    """No element of `inequalities` is positive, and those of `equalities` are 0."""
 
-    limits: list[Expression] = field(default_factory=list)
-    zeros: list[Expression] = field(default_factory=list)
+    inequalities: list[Expression] = field(default_factory=list)
+    equalities: list[Expression] = field(default_factory=list)
     cones: list[Cone] = field(default_factory=list)
 
 
-class Lifting:
-    """`lower`, `upper` and `point` grow with each hidden variable.
+class EpigraphForm:
+    """`lower`, `upper` and `point` grow with each auxiliary variable.
 
     One starts beyond what it stands for, by the share `room` of the rest of its range. With `conic`, squares and all
     norms become cones, so that the rows can be dualised.
@@ -73,6 +74,7 @@ class Lifting:
         self.lower, self.upper, self.point = lower, upper, point
         self._room = self._most_room = room
         self._conic, self.rows = conic, Rows()
+        self.sets: dict[object, Any] = {}  # the conic form of each uncertainty set that has been dualised
 
     def start_near(self, variable: int, distance: float) -> None:
         """From now on, with as much room as this is of that variable's range. So its unit does not matter."""
@@ -90,13 +92,13 @@ class Lifting:
     def curvatures(self, root: Expression) -> Curvatures:
         return Curvatures([root], root.uses, self.lower, self.upper, as_rounded=True)
 
-    def hidden(self, low: Array, high: Array, start: Array) -> Symbols:
+    def new_variables(self, low: Array, high: Array, start: Array) -> Symbols:
         at = len(self.lower) + np.arange(len(low))
         self.lower, self.upper = np.concatenate([self.lower, low]), np.concatenate([self.upper, high])
         self.point = np.concatenate([self.point, start])
         return Symbols(at)
 
-    def stand_in(self, ends: Range, value: Array, side: Array | float = 1.0) -> Symbols:
+    def epigraph_variable(self, ends: Range, value: Array, side: Array | float = 1.0) -> Symbols:
         """For something with this range and this value now. Its `side` is 1 above that, -1 below, and 0 on it."""
         low, high = np.fmax(ends[0], -np.inf), np.fmin(ends[1], np.inf)
         with np.errstate(all="ignore"):
@@ -108,7 +110,9 @@ class Lifting:
             start = value + side * self._room * _or_size(gap, value)
             inside = 0.1 * self._room * _or_size(high - low, value)
             is_outside = (start <= low) | (start >= high)
-            return self.hidden(low, high, np.where(is_outside, np.clip(start, low + inside, high - inside), start))
+            return self.new_variables(
+                low, high, np.where(is_outside, np.clip(start, low + inside, high - inside), start)
+            )
 
     def smooth(self, root: Expression) -> Expression:
         """Summands that the rules of composition do not show convex are left as they are."""
@@ -145,24 +149,24 @@ class Lifting:
             return self._norm(node, self._affine(first, arguments[0], curvatures), curvatures)
         if operation.kinked:
             side = -1.0 if operation.name == "min" else 1.0
-            level = self.stand_in(ends, self.value(rebuilt(node, arguments)), side)
+            level = self.epigraph_variable(ends, self.value(rebuilt(node, arguments)), side)
             branches = [arguments[0], -arguments[0]] if operation.name == "abs" else arguments
-            self.rows.limits += [side * (branch - _beside(level, branch.size)) for branch in branches]
+            self.rows.inequalities += [side * (branch - _beside(level, branch.size)) for branch in branches]
             return level
         if operation.name == "huber" and operation.parameter:  # the least of w² + 2·M·|a - w|
             width, inner = np.full(node.size, operation.parameter), self._affine(first, arguments[0], curvatures)
-            middle = self.hidden(-width, width, 0 * width)
+            middle = self.new_variables(-width, width, 0 * width)
             return apply("square", middle) + self.smooth(apply("abs", inner - middle)) * Known(2 * width)
         if operation.name in _SOFT_MAXIMA and (ends[1] - ends[0] > 2 * _STEEP).any():
             # From afar it is a kink, of which its Hessian gives no warning. The rows of its asymptotes do.
-            level = self.stand_in(ends, self.value(whole := rebuilt(node, arguments)))
-            self.rows.limits += [branch - _beside(level, branch.size) for branch in (whole, *arguments)]
+            level = self.epigraph_variable(ends, self.value(whole := rebuilt(node, arguments)))
+            self.rows.inequalities += [branch - _beside(level, branch.size) for branch in (whole, *arguments)]
             return level
         if operation.name == "exp" and (curvatures.ranges[first][1] > _STEEP).any():
             with np.errstate(over="ignore"):
                 value = np.exp(np.minimum(self.value(arguments[0]), _STEEP / 3))
-            level = self.stand_in((np.maximum(ends[0], 0.0), ends[1]), value)
-            self.rows.limits.append(arguments[0] - apply("log", level))
+            level = self.epigraph_variable((np.maximum(ends[0], 0.0), ends[1]), value)
+            self.rows.inequalities.append(arguments[0] - apply("log", level))
             return level
         if operation.needs == "positive" and first.uses:
             low, high = curvatures.ranges[first]
@@ -174,18 +178,18 @@ class Lifting:
     def _norm(self, node: Call, rows: Expression, curvatures: Curvatures) -> Expression:
         p, ends = node.operation.parameter, curvatures.ranges[node]
         if node.operation.name != "norm":  # t ≥ w² is |(2w, t/c - c)| ≤ t/c + c
-            level = self.stand_in(ends, self.value(rows) ** 2)
+            level = self.epigraph_variable(ends, self.value(rows) ** 2)
             unit = np.sqrt(np.maximum(ends[1], 1e-290))
             self.rows.cones.append(Cone(level / unit + unit, Cone(2 * rows, level / unit - unit).entries))
             return level
         if p == 2 or self._conic:
-            level = self.stand_in(ends, self.value(rebuilt(node, [rows])))
+            level = self.epigraph_variable(ends, self.value(rebuilt(node, [rows])))
             self.rows.cones.append(Cone(level, rows, p))
             return level
         # Over sizes, which stay positive, any other norm is smooth.
         low, high = curvatures.ranges[node.arguments[0]]
-        sizes = self.stand_in((np.zeros(rows.size), np.maximum(-low, high)), np.abs(self.value(rows)))
-        self.rows.limits += [rows - sizes, -rows - sizes]
+        sizes = self.epigraph_variable((np.zeros(rows.size), np.maximum(-low, high)), np.abs(self.value(rows)))
+        self.rows.inequalities += [rows - sizes, -rows - sizes]
         return reduce(norm(p), sizes, node.size)
 
     def _affine(self, original: Expression, node: Expression, curvatures: Curvatures) -> Expression:
@@ -197,18 +201,18 @@ class Lifting:
     def _replaced(
         self, original: Expression, node: Expression, curvatures: Curvatures, chosen: Mask, least: float
     ) -> Expression:
-        """With hidden variables, which stay above `least`, in place of the chosen elements."""
+        """With auxiliary variables, which stay above `least`, in place of the chosen elements."""
         if not len(at := np.flatnonzero(chosen)):
             return node
         convex, concave, _ = curvatures.of[original]
         side, part = 1.0 * convex[at] - concave[at], pick(node, at)
         low, high = (end[at] for end in curvatures.ranges[original])
         low = np.fmax(low, least)
-        hidden = self.stand_in((low, np.fmax(high, low)), self.value(part), side)
+        hidden = self.epigraph_variable((low, np.fmax(high, low)), self.value(part), side)
         if len(equal := np.flatnonzero(side == 0)):
-            self.rows.zeros.append(pick(part - hidden, equal))
+            self.rows.equalities.append(pick(part - hidden, equal))
         if len(bent := np.flatnonzero(side)):
-            self.rows.limits.append(side[bent] * pick(part - hidden, bent))
+            self.rows.inequalities.append(side[bent] * pick(part - hidden, bent))
         places = np.arange(node.size)
         places[at] = node.size + np.arange(len(at))
         return pick(stack([node, hidden]), places)

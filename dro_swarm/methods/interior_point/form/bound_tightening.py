@@ -25,7 +25,7 @@ _ROOM = 1e-12  # of a row's terms, so that intervals can confirm a bound
 _WORTHWHILE = 0.1  # of a side
 
 
-def implied_box(problem: LocalProblem, box: Space) -> Space:
+def tightened_box(problem: LocalProblem, box: Space) -> Space:
     """With so much room round what is feasible that no new bound is ever pressed on."""
     if not box.wide.any():
         return box
@@ -55,7 +55,7 @@ class _Rows:
         self._wide = wide
         member = sample(problem.domain.blocks, problem.domain.at(problem.space.centre), np.random.default_rng(0), 1)[0]
         nodes = [each.held_at(member).node for each in problem.constraints if isinstance(each, Formula)]
-        nodes += [] if (zeros := problem.equalities.node) is None else [zeros, -zeros]
+        nodes += [] if (equalities := problem.equalities.node) is None else [equalities, -equalities]
         affine: list[Expression] = [Known(0.0), *(node for node in nodes if degree(node, node.uses) <= 1)]
         matrix, offsets = affine_map(stack(affine), len(wide))
         allowances = Known(TOLERANCE * np.abs(matrix).max(axis=1))  # within which an affine row counts as met

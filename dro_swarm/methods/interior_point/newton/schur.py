@@ -1,4 +1,10 @@
-"""Eliminates an agent's own unknowns from its share of a symmetric system, which leaves a Schur complement."""
+"""Block elimination of an agent's own unknowns u from a symmetric system, which leaves the common ones v:
+
+    [ A   B ] [u]   [a]
+    [ Bᵀ  C ] [v] = [b]    gives    (C - Bᵀ·A⁻¹·B)·v = b - Bᵀ·A⁻¹·a,    u = A⁻¹·(a - B·v)
+
+See Boyd and Vandenberghe, Convex Optimization, C.4. Below, A is `inner`, B is `border` and C is `corner`.
+"""
 
 import numpy as np
 from scipy.sparse import csc_matrix
@@ -27,41 +33,45 @@ class Partition:
 
 
 class Elimination:
-    """`scales` balance the own unknowns, so that pivoting can compare them. Raises RuntimeError if it is singular."""
+    """`scales` balance the own unknowns, so that pivoting can compare them."""
 
-    def __init__(self, partition: Partition, entries: Array, scales: Array, give: Array) -> None:
-        """`give` is on the diagonal of the entries only to make them regular, and refinement takes it out again."""
+    def __init__(self, partition: Partition, entries: Array, scales: Array, regularisation: Array) -> None:
+        """`regularisation` is part of the entries' diagonal, and iterative refinement takes it out again."""
         self._partition, own, common = partition, len(partition.own), len(partition.common)
         self._scales = scales[partition.own, None]
-        self._give = give[partition.own, None] * self._scales**2
+        self._regularisation = regularisation[partition.own, None] * self._scales**2
         scales = scales.copy()
         scales[partition.common] = 1.0
         entries = entries * scales[partition.pattern.rows] * scales[partition.pattern.columns]
         matrix = partition.matrix
         matrix.data = np.bincount(partition.inner_cells, entries[partition.inner], len(matrix.data)).astype(float)
-        self._factors = splu(matrix, permc_spec="COLAMD", options={"Equil": False}) if own else None
+        try:
+            self._factors = splu(matrix, permc_spec="COLAMD", options={"Equil": False}) if own else None
+        except RuntimeError:  # how SuperLU says that the matrix is singular
+            self._factors = None
+        self.is_singular = bool(own) and self._factors is None
         border = np.bincount(partition.border_cells, entries[partition.border], own * common).reshape(own, common)
         corner = np.bincount(partition.corner_cells, entries[partition.corner], common**2).reshape(common, common)
         self._response = self._solved(border.astype(float))
         complement = corner - border.T @ self._response
-        self.complement = (complement + complement.T) / 2
+        self.schur_complement = (complement + complement.T) / 2
 
-    def _solved(self, sides: Array) -> Array:
-        if self._factors is None or not sides.size:
-            return np.zeros(sides.shape)
-        found: Array = self._factors.solve(sides)
-        found += self._factors.solve(sides - self._partition.matrix @ found + self._give * found)
+    def _solved(self, rhs: Array) -> Array:
+        if self._factors is None or not rhs.size:
+            return np.zeros(rhs.shape)
+        found: Array = self._factors.solve(rhs)
+        found += self._factors.solve(rhs - self._partition.matrix @ found + self._regularisation * found)
         return found
 
-    def reduced(self, sides: Array) -> Array:
-        """Right-hand sides, one in each column, for the common unknowns alone."""
-        own = self._scales * sides[self._partition.own]
-        return sides[self._partition.common] - self._response.T @ own
+    def reduced_rhs(self, rhs: Array) -> Array:
+        """Returns b - Bᵀ·A⁻¹·a for each column."""
+        own = self._scales * rhs[self._partition.own]
+        return rhs[self._partition.common] - self._response.T @ own
 
-    def whole(self, sides: Array, common: Array) -> Array:
-        """All unknowns, given the common ones."""
-        partition, found = self._partition, np.zeros(sides.shape)
+    def substituted(self, rhs: Array, common: Array) -> Array:
+        """Returns all unknowns, given the common ones."""
+        partition, found = self._partition, np.zeros(rhs.shape)
         found[partition.common] = common
-        alone = self._solved(self._scales * sides[partition.own])
+        alone = self._solved(self._scales * rhs[partition.own])
         found[partition.own] = self._scales * (alone - self._response @ common)
         return found

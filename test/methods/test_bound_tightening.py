@@ -7,7 +7,7 @@ from support.random_plans import BOX, RandomPlans
 from support.random_problems import solved
 
 import dro_swarm
-from dro_swarm.methods.interior_point.form.implied_box import implied_box
+from dro_swarm.methods.interior_point.form.bound_tightening import tightened_box
 
 END = 1e9
 
@@ -15,7 +15,7 @@ END = 1e9
 def narrowed(scenario, index=0):
     problem = scenario.problem(index)
     with np.errstate(all="ignore"):
-        return implied_box(problem, problem.space)
+        return tightened_box(problem, problem.space)
 
 
 def box_of(*constraints, end=END, **keys):

@@ -1,28 +1,27 @@
-"""The largest value of slopes·u over a set with conditions, as the least value of its Lagrange dual.
+"""The support function of a set with conditions, as the least value of its conic dual.
 
-The set is a box in u and in its own hidden variables, cut by affine rows and cones. Each of those gets a multiplier,
-and what is left is a maximum over a box. A point well inside the set bounds the multipliers (Slater).
+    max { a·u : A·u + b ∈ K, u in a box }  =  min over y ∈ K* of  b·y + max { (a + Aᵀ·y)·u : u in the box }
+
+A point well inside the set bounds the multipliers y. See Ben-Tal, El Ghaoui and Nemirovski, Robust Optimization, 1.3.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from dro_swarm.methods.interior_point.form.lifting import Cone, Lifting
+from dro_swarm.methods.interior_point.form.epigraph import Cone, EpigraphForm
 from dro_swarm.problem.arrays import Array
 from dro_swarm.problem.expressions.affine import affine_map
 from dro_swarm.problem.expressions.derivatives import degree
 from dro_swarm.problem.expressions.nodes import Expression, Known, Symbols, apply, pick, product, reduce, stack
 from dro_swarm.problem.expressions.reductions import norm
-from dro_swarm.problem.expressions.rewriting import fingerprint
 from dro_swarm.problem.function import Domain
 from dro_swarm.problem.uncertainty import Ball, Region
 
 _SAMPLES = 64  # whose mean is the inner point
-_ROOMS = (0.1, 1e-2, 1e-3, 1e-4, 1e-6)  # for the set's hidden variables there
+_ROOMS = (0.1, 1e-2, 1e-3, 1e-4, 1e-6)  # for the set's auxiliary variables there
 _LEAST_DEPTH = 1e-7  # of a row's change across the box
 _SAFETY = 2.0  # on the multipliers' bounds
-_KEPT = 64
 
 
 class _Group(NamedTuple):
@@ -35,7 +34,7 @@ class _Group(NamedTuple):
 
 
 class _Description(NamedTuple):
-    """v is u and then the set's hidden variables. `normals` are its equalities', orthonormal in widths of the box."""
+    """v is u and then the set's auxiliary variables. `normals` are orthonormal rows for its equalities."""
 
     inner: Array
     below: Array  # how far the box reaches from there
@@ -44,13 +43,12 @@ class _Description(NamedTuple):
     normals: Array
 
 
-_descriptions: dict[bytes, _Description | None] = {}
-
-
-def dual_of(region: Region, domain: Domain, slopes: Expression, lifting: Lifting) -> Expression | None:
-    """Of the rise over the set's centre. None if the set has no such form, or no interior."""
-    described = _described(region, domain)
-    low, high = lifting.curvatures(slopes).ranges[slopes]
+def support_function(region: Region, domain: Domain, slopes: Expression, epigraph: EpigraphForm) -> Expression | None:
+    """Returns the largest slopes·(u - centre) over the set. None if the set has no such form, or no interior."""
+    if region not in epigraph.sets:
+        epigraph.sets[region] = _described(region, domain)
+    described: _Description | None = epigraph.sets[region]
+    low, high = epigraph.curvatures(slopes).ranges[slopes]
     if described is None or not np.isfinite([low, high]).all():
         return None
     size, widths = slopes.size, described.below + described.above
@@ -58,7 +56,7 @@ def dual_of(region: Region, domain: Domain, slopes: Expression, lifting: Lifting
     rest = stack([slopes, Known(np.zeros(len(widths) - size))]) if len(widths) > size else slopes
     rise, pull = product(Known(described.inner[:size] - region.centre), slopes), most
     for group in described.groups:
-        multipliers, ends = _multipliers(group, most, lifting)
+        multipliers, ends = _multipliers(group, most, epigraph)
         rest = rest - product(Known(group.matrix.T), multipliers)
         rise = rise - product(Known(group.values), multipliers)
         pull += float(ends.sum())
@@ -66,53 +64,45 @@ def dual_of(region: Region, domain: Domain, slopes: Expression, lifting: Lifting
         free = widths > 0
         margin = float((np.minimum(described.below, described.above)[free] / widths[free]).min())
         end = np.full(len(described.normals), pull + most / margin)
-        rest = rest - product(Known(described.normals.T), lifting.hidden(-end, end, 0 * end))
+        rest = rest - product(Known(described.normals.T), epigraph.new_variables(-end, end, 0 * end))
     middle = (described.above - described.below) / 2
     return rise + product(Known(middle), rest) + product(Known(widths / 2), apply("abs", rest))
 
 
-def _multipliers(group: _Group, most: float, lifting: Lifting) -> tuple[Symbols, Array]:
-    """And their bounds."""
+def _multipliers(group: _Group, most: float, epigraph: EpigraphForm) -> tuple[Symbols, Array]:
+    """Returns new variables for a group's multipliers, and the bounds that Slater's condition gives them."""
     count = len(group.depths)
     ends = (most / group.depths).repeat(len(group.values) // count)
-    is_tip = np.arange(len(ends)) % (len(ends) // count) == 0
-    multipliers = lifting.hidden(np.where(is_tip, 0.0, -ends), ends, is_tip * np.minimum(ends, most) / 2)
+    is_head = np.arange(len(ends)) % (len(ends) // count) == 0
+    multipliers = epigraph.new_variables(np.where(is_head, 0.0, -ends), ends, is_head * np.minimum(ends, most) / 2)
     if group.p:
-        tips, rows = (pick(multipliers, np.flatnonzero(each)) for each in (is_tip, ~is_tip))
-        lifting.rows.limits.append(lifting.smooth(reduce(norm(group.p / (group.p - 1)), rows, count)) - tips)
+        heads, rows = (pick(multipliers, np.flatnonzero(each)) for each in (is_head, ~is_head))
+        epigraph.rows.inequalities.append(epigraph.smooth(reduce(norm(group.p / (group.p - 1)), rows, count)) - heads)
     return multipliers, ends
 
 
 def _described(region: Region, domain: Domain) -> _Description | None:
-    """Agents often have the same set."""
     conditions = [] if region.conditions is None else [region.conditions]
     for ball in (block for block in region.enclosing if isinstance(block, Ball)):
         conditions.append(reduce(norm(2.0), Symbols(ball.at) - ball.centre) - ball.radius)
-    numbers = region.at, region.lower, region.upper, region.matrix, region.target
-    key = b" ".join([*map(fingerprint, conditions), *(np.asarray(each).tobytes() for each in numbers)])
-    if key not in _descriptions:
-        if len(_descriptions) >= _KEPT:
-            del _descriptions[next(iter(_descriptions))]
-        point = domain.at(domain.space.centre)
-        point[region.at] = region.sample(np.random.default_rng(0), _SAMPLES).mean(axis=0)
-        liftings = (Lifting(domain.lower, domain.upper, point, room, conic=True) for room in _ROOMS)
-        attempts = (_lifted(region, conditions, lifting) for lifting in liftings)
-        _descriptions[key] = next((each for each in attempts if each is not None), None)
-    return _descriptions[key]
+    point = domain.at(domain.space.centre)
+    point[region.at] = region.sample(np.random.default_rng(0), _SAMPLES).mean(axis=0)
+    forms = (EpigraphForm(domain.lower, domain.upper, point, room, conic=True) for room in _ROOMS)
+    return next(filter(None, (_lifted(region, conditions, form) for form in forms)), None)
 
 
-def _lifted(region: Region, conditions: list[Expression], lifting: Lifting) -> _Description | None:
-    first = len(lifting.point)
-    limits = [lifting.smooth(condition) for condition in conditions] + lifting.rows.limits
-    if lifting.rows.zeros or any(degree(row, row.uses) > 1 for row in limits):
+def _lifted(region: Region, conditions: list[Expression], epigraph: EpigraphForm) -> _Description | None:
+    first = len(epigraph.point)
+    inequalities = [epigraph.smooth(condition) for condition in conditions] + epigraph.rows.inequalities
+    if epigraph.rows.equalities or any(degree(row, row.uses) > 1 for row in inequalities):
         return None
-    at = np.concatenate([region.at, np.arange(first, len(lifting.point))])
-    inner, widths = lifting.point[at], (lifting.upper - lifting.lower)[at]
-    below, above = inner - lifting.lower[at], lifting.upper[at] - inner
+    at = np.concatenate([region.at, np.arange(first, len(epigraph.point))])
+    inner, widths = epigraph.point[at], (epigraph.upper - epigraph.lower)[at]
+    below, above = inner - epigraph.lower[at], epigraph.upper[at] - inner
 
     def group(rows: Expression, cone: Cone | None = None) -> _Group:
-        matrix, values = affine_map(rows, len(lifting.point))[0][:, at], lifting.value(rows)
-        count = rows.size if cone is None else cone.tips.size
+        matrix, values = affine_map(rows, len(epigraph.point))[0][:, at], epigraph.value(rows)
+        count = rows.size if cone is None else cone.heads.size
         spans = (np.abs(matrix) @ widths).reshape(count, -1).max(axis=1).repeat(rows.size // count)
         spans[spans == 0] = 1.0
         matrix, values = matrix / spans[:, None], values / spans
@@ -120,7 +110,7 @@ def _lifted(region: Region, conditions: list[Expression], lifting: Lifting) -> _
         lengths = 0.0 if cone is None else np.linalg.norm(table[:, 1:], cone.p, axis=1)
         return _Group(matrix, values, table[:, 0] - lengths, 0.0 if cone is None else cone.p)
 
-    groups = [*map(group, limits), *(group(-cone.entries, cone) for cone in lifting.rows.cones)]
+    groups = [*map(group, inequalities), *(group(-cone.entries, cone) for cone in epigraph.rows.cones)]
     depths = [np.minimum(below, above) - _LEAST_DEPTH * widths, *(each.depths - _LEAST_DEPTH for each in groups)]
     if not all((each >= 0).all() for each in depths):
         return None

@@ -1,0 +1,88 @@
+"""Narrows an infeasible problem down to the agents and coupled labels in conflict, by a deletion filter.
+
+Each trial solves the problem again without its cost and without some parts, which stay out if it is still infeasible.
+See Chinneck, Feasibility and Infeasibility in Optimization, 6.1.
+"""
+
+import math
+from collections.abc import Callable, Collection
+from dataclasses import replace
+
+import numpy as np
+
+from dro_swarm.methods.endings import Conflict
+from dro_swarm.methods.interior_point.contributions import Swarm
+from dro_swarm.methods.interior_point.settings import Settings
+from dro_swarm.methods.interior_point.solver import solve
+from dro_swarm.problem.arrays import Array
+from dro_swarm.problem.equalities import Equalities
+from dro_swarm.problem.expressions.nodes import Known
+from dro_swarm.problem.function import Formula
+from dro_swarm.problem.problem import LocalProblem
+from dro_swarm.protocol.messages import Protocol
+from dro_swarm.worst_case.adversary import Auditor
+from dro_swarm.worst_case.domains import domain_conditions
+
+_MOST_TRIALS = 12  # for the labels, and twice as many for the agents
+
+
+def narrowed(
+    problem: LocalProblem, index: int, swarm: Swarm, labels: Collection[str], settings: Settings
+) -> Protocol[Conflict]:
+    """An agent that is infeasible by itself comes first. Then each label, and then groups of agents, are left out."""
+
+    def is_infeasible(among: Swarm, constrained: bool, kept: Collection[str]) -> Protocol[bool]:
+        part = Auditor(_feasibility_problem(problem, constrained, kept))
+        ending = (yield from solve(part, among, settings, math.inf, lambda info: None)).termination.ending
+        return ending is not None and ending[0] == "infeasible"
+
+    def those_with(condition: bool) -> Protocol[list[int]]:
+        return [*map(int, (yield from swarm.reduce(np.array([float(index)] * condition), np.union1d)))]
+
+    alone = Swarm(_own_terms, lambda name, compute: compute())
+    if infeasible_alone := (yield from those_with((yield from is_infeasible(alone, True, ())))):
+        return Conflict((infeasible_alone[0],))
+    kept, has_shared = list(labels), problem.space.shared_size > 0
+    for label in list(labels)[:_MOST_TRIALS]:
+        rest = [other for other in kept if other != label]
+        if (rest or has_shared) and (yield from is_infeasible(swarm, True, rest)):
+            kept = rest
+    has_term = any(label in kept for label in problem.senses)
+    has_constraints = bool(_feasibility_problem(problem, True, ()).constraints) or len(problem.equalities) > 0
+    needed = yield from those_with(has_term)
+    others = yield from those_with(has_constraints and has_shared and not has_term)
+    others = yield from _fewest(others, lambda left_out: is_infeasible(swarm, index not in left_out, kept))
+    return Conflict(tuple(sorted(needed + others)), tuple(kept))
+
+
+def _feasibility_problem(problem: LocalProblem, constrained: bool, labels: Collection[str]) -> LocalProblem:
+    """Drops the cost but keeps its domain, and keeps only these labels."""
+    conditions = [condition for function in problem.functions for condition in domain_conditions(function)]
+    return replace(
+        problem,
+        cost=Formula(problem.domain, Known(0.0), "0", proved_convex=True),
+        constraints=(*problem.constraints, *conditions) if constrained else (),
+        equalities=problem.equalities if constrained else Equalities.of(None, problem.space.size),
+        coupled={label: terms for label, terms in problem.coupled.items() if label in labels},
+        balances={label: term for label, term in problem.balances.items() if label in labels},
+        senses={label: sense for label, sense in problem.senses.items() if label in labels},
+    )
+
+
+def _own_terms(terms: Array, add: object) -> Protocol[Array]:
+    yield from ()
+    return terms
+
+
+def _fewest(agents: list[int], is_infeasible_without: Callable[[set[int]], Protocol[bool]]) -> Protocol[list[int]]:
+    """Leaves out halves, and halves of those that were needed, for as long as the trials last."""
+    left_out, pending = set[int](), [agents] * bool(agents)
+    for _ in range(2 * _MOST_TRIALS):
+        if not pending:
+            break
+        group = pending.pop(0)
+        if (yield from is_infeasible_without(left_out | set(group))):
+            left_out |= set(group)
+        elif len(group) > 1:
+            pending += [group[: len(group) // 2], group[len(group) // 2 :]]
+    return [agent for agent in agents if agent not in left_out]

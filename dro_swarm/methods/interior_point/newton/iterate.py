@@ -1,0 +1,74 @@
+"""A primal-dual iterate, and search directions from it."""
+
+from functools import reduce
+from typing import NamedTuple
+
+import numpy as np
+
+from dro_swarm.methods.interior_point.newton.cones import Cones
+from dro_swarm.problem.arrays import Array
+
+_RECENTRING = 0.1  # of μ: the least product of a slack and its multiplier after a restart
+
+
+class Step(NamedTuple):
+    """The candidate direction that was taken, and its primal and dual step lengths."""
+
+    candidate: int = 0
+    primal: float = 0.0
+    dual: float = 0.0
+    only_centres: bool = False  # so it leaves the primal residuals as they are
+
+
+class Blend(NamedTuple):
+    """A restart moves this share of the way back to the starting point, where the barrier parameter is about `mu`."""
+
+    share: float
+    mu: float
+
+
+class Directions(NamedTuple):
+    """Search directions (dz, ds, dλ), one in each column."""
+
+    point: Array
+    slacks: Array
+    multipliers: Array
+
+    def combined(self, weights: Array) -> "Directions":
+        """Returns a linear combination for each column of weights, added in an order that no library chooses."""
+        return Directions(
+            *(reduce(np.add, (part[:, at, None] * row for at, row in enumerate(weights))) for part in self)
+        )
+
+    def beside(self, other: "Directions") -> "Directions":
+        return Directions(*map(np.hstack, zip(self, other, strict=True)))
+
+
+class Iterate(NamedTuple):
+    """The variables z, the slacks s and the multipliers λ. An equality's slack is 0."""
+
+    point: Array
+    slacks: Array
+    multipliers: Array
+
+    def max_steps(self, cones: Cones, directions: Directions) -> Array:
+        """Returns the primal and the dual step length to the boundary of the cones, along each direction."""
+        pairs = (self.slacks, directions.slacks), (self.multipliers, directions.multipliers)
+        return np.array([cones.max_steps(*pair) for pair in pairs])
+
+    def products(self, directions: Directions) -> Array:
+        """Returns λ·ds, s·dλ and ds·dλ, which give the complementarity after a step of any length."""
+        _, ds, dl = directions
+        return np.array(
+            [each.sum(axis=0) for each in (self.multipliers[:, None] * ds, self.slacks[:, None] * dl, ds * dl)]
+        )
+
+    def moved(self, directions: Directions, step: Step) -> "Iterate":
+        lengths = step.primal, step.primal, step.dual
+        parts = zip(self, lengths, directions, strict=True)
+        return Iterate(*(part + length * direction[:, step.candidate] for part, length, direction in parts))
+
+    def blended(self, start: "Iterate", cones: Cones, blend: Blend) -> "Iterate":
+        """Moves towards the starting point, as in the warm start of Skajaa, Andersen and Ye."""
+        point, slacks, multipliers = (now + blend.share * (first - now) for now, first in zip(self, start, strict=True))
+        return Iterate(point, slacks, multipliers + _RECENTRING * blend.mu * cones.inverse(slacks))

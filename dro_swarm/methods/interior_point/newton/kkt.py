@@ -1,0 +1,153 @@
+"""One agent's KKT system at an iterate, for the rows g(z) + s = 0 with Jacobian J, and H the Lagrangian's Hessian:
+
+    [ H   Jᵀ ] [dz]   [ -r_dual       ]       r_dual = ∇f + Jᵀ·λ,   r_primal = g + s,
+    [ J  -W² ] [dλ] = [ -r_primal - q ]       ds = -r_primal - J·dz
+
+W and q are as in cones.py. The bounds' rows are folded into the diagonal of H, and in a second-order cone W·dλ is a
+further unknown. The shared variables and the coupled rows' multipliers stay, and all else is eliminated.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_matrix
+
+from dro_swarm.methods.interior_point.form.sections import Pattern
+from dro_swarm.methods.interior_point.form.standard_form import Kind, StandardForm
+from dro_swarm.methods.interior_point.newton.cones import Cones, Scaling
+from dro_swarm.methods.interior_point.newton.iterate import Directions
+from dro_swarm.methods.interior_point.newton.schur import Elimination, Partition
+from dro_swarm.problem.arrays import Array
+
+_DUAL_REGULARISATION = 1e-13  # of a row's J·H⁻¹·Jᵀ, so that redundant equalities leave the matrix regular
+_WIDEST = 100.0  # times the size of a row's terms: a wider box would soften an equality until no step meets it
+_DIAGONAL = 1e-3  # the root of what H is scaled to beside rows of size 1, so that pivots come from the rows (Björck)
+
+
+class Structure:
+    """The sparsity pattern, which stays the same until the form gains cuts. Matrices are given as their entries."""
+
+    def __init__(self, form: StandardForm) -> None:
+        kinds, size, jacobian = form.kinds, len(form.lower), form.jacobian_at
+        self.size, self.shared_size, self.free = size, form.shared_size, form.lower < form.upper
+        self.widths = form.upper - form.lower
+        self.cones = Cones(np.flatnonzero((kinds == Kind.INEQUALITY) | (kinds == Kind.BOUND)), form.cones)
+        self.has_slack, self.is_equality = kinds >= Kind.INEQUALITY, kinds == Kind.EQUALITY
+        self.is_bound, self.coupled = kinds == Kind.BOUND, np.flatnonzero(kinds == Kind.COUPLED)
+        self.jacobian_at, self.hessian_at = jacobian, form.hessian_at
+        self._order = np.lexsort(jacobian[::-1])
+        self._jacobian = csr_matrix((np.ones(len(jacobian.rows)), jacobian), shape=(len(kinds), size))
+        self.bound_entries = np.flatnonzero(self.is_bound[jacobian.rows])
+        self._on_diagonal = np.flatnonzero(np.equal(*form.hessian_at))
+        everything, further = np.arange(size + 2 * len(kinds)), size + len(kinds)
+        scaling_at = self.cones.scaling_at
+        places = (
+            form.hessian_at,
+            (size + jacobian.rows, jacobian.columns),
+            (jacobian.columns, size + jacobian.rows),
+            (size + scaling_at.rows, further + scaling_at.columns),
+            (further + scaling_at.rows, size + scaling_at.columns),
+            (everything, everything),
+        )
+        is_shared = np.arange(size) < form.shared_size
+        own_rows = (kinds >= Kind.EQUALITY) & ~self.is_bound
+        own = np.flatnonzero(np.concatenate([self.free & ~is_shared, own_rows, kinds == Kind.CONE]))
+        common = np.concatenate([np.flatnonzero(self.free & is_shared), size + self.coupled])
+        self.partition = Partition(Pattern(*np.hstack(places)), len(everything), own, common)
+
+    def jacobian(self, entries: Array) -> csr_matrix:
+        """Returns the same matrix object each time, which holds these entries until the next call."""
+        self._jacobian.data = entries[self._order]
+        return self._jacobian
+
+    def jacobian_transpose_times(self, entries: Array, weights: Array) -> Array:
+        rows, columns = self.jacobian_at
+        return np.bincount(columns, entries * weights[rows], self.size).astype(float)
+
+    def jacobian_times(self, entries: Array, dz: Array) -> Array:
+        rows, columns = self.jacobian_at
+        return np.bincount(rows, entries * dz[columns], len(self.is_bound)).astype(float)
+
+    def diagonal(self, hessian: Array) -> Array:
+        at = self._on_diagonal
+        return np.bincount(self.hessian_at.rows[at], hessian[at], self.size).astype(float)
+
+
+class Linearisation(NamedTuple):
+    point: Array
+    values: Array
+    jacobian: Array
+    hessian: Array
+
+
+class Residuals(NamedTuple):
+    """r_dual, r_primal and q, with a column for each direction."""
+
+    dual: Array
+    primal: Array
+    complementarity: Array
+
+
+class KKTSystem:
+    """`stiffness` is that of `CouplingProblem`, and `primal_regularisation` is added to the diagonal of H."""
+
+    def __init__(
+        self,
+        structure: Structure,
+        here: Linearisation,
+        scaling: Scaling,
+        stiffness: Array,
+        primal_regularisation: Array,
+    ) -> None:
+        self._structure, self._jacobian = structure, here.jacobian
+        (rows, columns), size, bounds = structure.jacobian_at, structure.size, structure.bound_entries
+        self._scaling_squared = np.ones(len(structure.is_bound))
+        self._scaling_squared[structure.cones.nonnegative] = scaling.squared
+        barrier = np.bincount(columns[bounds], 1 / self._scaling_squared[rows[bounds]], size) + primal_regularisation
+        diagonal = barrier + np.abs(structure.diagonal(here.hessian))
+        column_scale = np.where(structure.free, 1 / np.sqrt(np.where(diagonal > 0, diagonal, 1.0)), 0.0)
+        column_scale[: structure.shared_size] = 0.0
+        row_diagonal = _dual_regularisation(structure, here, column_scale, stiffness)
+        refined_away = np.concatenate([np.zeros(size), -row_diagonal, 0 * row_diagonal])
+        row_diagonal[structure.cones.nonnegative] = scaling.squared
+        row_size, cones, ones = (
+            np.maximum(np.sqrt(row_diagonal), scaling.sizes),
+            -scaling.entries,
+            np.ones(len(row_diagonal)),
+        )
+        np.maximum.at(row_size, rows, _DIAGONAL * np.abs(here.jacobian) * column_scale[columns])
+        entries = np.concatenate(
+            [here.hessian, here.jacobian, here.jacobian, cones, cones, barrier, -row_diagonal, ones]
+        )
+        scales = np.concatenate([_DIAGONAL * column_scale, 1 / np.where(row_size > 0, row_size, 1.0), ones])
+        self._elimination = Elimination(structure.partition, entries, scales, refined_away)
+        self.schur_complement, self.is_singular = self._elimination.schur_complement, self._elimination.is_singular
+
+    def _rhs(self, residuals: Residuals) -> Array:
+        structure, by_row = self._structure, -residuals.primal - residuals.complementarity
+        of_bounds = by_row * (structure.is_bound / self._scaling_squared)[:, None]
+        folded = np.column_stack([structure.jacobian_transpose_times(self._jacobian, each) for each in of_bounds.T])
+        return np.vstack([folded - residuals.dual, by_row, np.zeros(by_row.shape)])
+
+    def reduced_rhs(self, residuals: Residuals) -> Array:
+        return self._elimination.reduced_rhs(self._rhs(residuals))
+
+    def directions(self, residuals: Residuals, coupling: Array) -> Directions:
+        """Substitutes back, given the directions' coupling unknowns."""
+        structure, bound = self._structure, self._structure.is_bound
+        unknowns = self._elimination.substituted(self._rhs(residuals), coupling)
+        dz, multipliers = unknowns[: structure.size], unknowns[structure.size : structure.size + len(bound)]
+        ds = -(residuals.primal + structure.jacobian(self._jacobian) @ dz) * structure.has_slack[:, None]
+        multipliers[bound] = (residuals.complementarity - ds)[bound] / self._scaling_squared[bound, None]
+        return Directions(dz, ds, multipliers)
+
+
+def _dual_regularisation(structure: Structure, here: Linearisation, column_scale: Array, stiffness: Array) -> Array:
+    """Returns what stands in the place of W² in each equality's row."""
+    (rows, columns), sizes = structure.jacobian_at, np.abs(here.jacobian)
+    terms = np.abs(here.values) + structure.jacobian_times(sizes, np.abs(here.point) + 1)
+    ranges = sizes * structure.widths[columns]
+    shares = np.fmin(_WIDEST * terms[rows] / np.where(ranges < np.inf, ranges, 0.0), 1.0)
+    own = np.bincount(rows, _DUAL_REGULARISATION * (sizes * column_scale[columns] * shares) ** 2, len(terms))
+    whole = own + structure.jacobian_times(sizes**2, np.pad(1 / stiffness, (0, structure.size - structure.shared_size)))
+    return np.where(structure.is_equality, np.where(whole > 0, whole, 1.0), 0.0)

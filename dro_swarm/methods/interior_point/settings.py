@@ -1,0 +1,52 @@
+"""The method's tuning constants. Users set none of them."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Settings:
+    """A setting that is a heuristic says which value turns it off, and has a test that fails then."""
+
+    # The starting point
+    initial_slack: float = 0.5  # of a row's range
+    initial_mu: float = 10.0  # times the cost's range over the degree, so that the multipliers outweigh its gradient
+
+    # The step
+    fraction_to_boundary: float = 0.99
+    min_sigma: float = 1e-3
+    max_reduction: float = 0.9  # caps the ratio of complementarities whose cube is sigma
+    sigma_after_cuts: float = 0.2  # off: 0
+    corrector_weights: tuple[float, ...] = (1.0, 0.5, 0.0)  # one candidate direction each; off: (1,)
+    centring_below: float = 0.2  # a pure centring step replaces one that is shorter than this; off: 0
+    slack_reset: float = 0.3  # a nonlinear row's value replaces its slack unless below this share of it; off: inf
+    max_backtracks: int = 60  # of the line search on nonlinear rows; off: 0
+
+    # Regularisation
+    primal_regularisation: float = 1e-8  # of the forces on a variable over its range
+    regularisation_growth: float = 100.0  # after a failed proof, as a freer variable magnifies rounding; off: 1
+    max_regularisation: float = 1e-2
+    equality_stiffness: float = 1e2  # how much firmer than a bound an own equality may hold a shared variable; off: inf
+    dependent_row_tolerance: float = 1e-9  # of a coupled row's range; off: -1
+
+    # The least complementarity, which keeps the slacks wide enough for a proof
+    gap_share: float = 0.3  # of the gap tolerance
+    gap_share_halving: float = 0.5  # where it alone keeps the gap open; off: 1
+    gap_share_without_interior: float = 0.01  # its factor after a failed proof and a short step; off: 1
+    rest_below: float = 1.5  # times the least complementarity: there mu stays, and steps only cut residuals; off: 0
+    max_mu_growth: float = 10.0  # in one step, when mu has fallen ahead of the residuals; off: 0
+    bound_lag: float = 30.0  # times the complementarity: while the bound lags so far, mu falls slowly; off: inf
+    restriction: float = 1.0  # times what a row's proof lost to rounding, by which the row is tightened; off: 0
+
+    # Cuts and restarts
+    cuts_until: float = 0.7  # of the gap tolerance: a point that is nearer the cuts' optimum gets no more; off: -inf
+    restart_violation: float = 10.0  # times mu: a new cut whose violation costs more causes a restart; off: inf
+    restart_after: float = 3  # short steps in a row; off: inf
+    short_step: float = 0.15
+
+    # Termination
+    prove_below: float = 1.2  # times the gap tolerance: with less complementarity a proof is tried
+    bound_every: int = 4  # steps, so that a run that is cut short has a lower bound
+    strict_proofs: int = 2  # that fail before affine inequalities are taken to have no interior
+    max_idle_proofs: int = 15
+    max_idle_steps: int = 25
+    max_steps: int = 400
