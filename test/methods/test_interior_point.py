@@ -5,7 +5,6 @@ import math
 import cvxpy as cp
 import numpy as np
 import pytest
-from dro_swarm.methods.interior_point.newton.ldl import LDL
 from hypothesis import given
 from hypothesis import strategies as st
 from support import CASES, random_plans, vector
@@ -14,6 +13,7 @@ from support.random_plans import RandomPlans
 from support.random_problems import RandomProblem
 
 import dro_swarm
+from dro_swarm.methods.interior_point.newton.ldl import LDL
 
 IP = "interior-point"
 

@@ -108,12 +108,12 @@ class CouplingSystem:
     """The factored system at an iterate, with the three basic directions of `Cones.complementarity_rhs`."""
 
     def __init__(self, before: CouplingIterate, totals: KKTContribution) -> None:
-        problem = self._problem = before.problem
+        problem = self.problem = before.problem
         cones, size, (x, slacks, multipliers) = problem.cones, len(before.x), before.iterate
         values = problem.values(x, totals.coupled_values)
         if problem.totals.nonlinear:
             slacks = np.where((slacks > 0) & (-values > problem.settings.slack_reset * slacks), -values, slacks)
-        iterate = self._iterate = Iterate(x, slacks, multipliers)
+        iterate = self.iterate = Iterate(x, slacks, multipliers)
         degree = max(1.0, totals.degree + cones.degree)
         complementarity = totals.complementarity + math.fsum(slacks * multipliers)
         mu = complementarity / degree or before.mu
@@ -144,7 +144,7 @@ class CouplingSystem:
 
     def _solved(self, rhs: Array, primal_residual: Array, complementarity_rhs: Array) -> tuple[Directions, Array]:
         """Returns the directions in full, and in the coupling unknowns alone."""
-        problem, size = self._problem, len(self._problem.free)
+        problem, size = self.problem, len(self.problem.free)
         rows, by_row = problem.rows, -primal_residual - complementarity_rhs
         below, above = problem.of_bounds(by_row * self._inverse_scaling[:, None])
         unknowns = self._factors.solved(rhs + np.vstack([above - below, by_row[:rows]]))
@@ -158,8 +158,8 @@ class CouplingSystem:
 
     def _outlook(self, directions: Directions, agents: StepContribution, fraction: float) -> tuple[Array, Array]:
         """Returns the primal and the dual step length of each direction, and the complementarity after that step."""
-        problem, (_, slacks, multipliers) = self._problem, self._iterate
-        longest = np.minimum(self._iterate.max_steps(problem.cones, directions), agents.max_steps)
+        problem, (_, slacks, multipliers) = self.problem, self.iterate
+        longest = np.minimum(self.iterate.max_steps(problem.cones, directions), agents.max_steps)
         lengths = np.minimum(fraction * longest, 1.0)
         if problem.totals.nonlinear:  # then the dual residual depends on the primal step too
             lengths[:] = lengths.min(axis=0)
@@ -174,7 +174,7 @@ class CouplingSystem:
 
         `limits` are the least complementarity, and one to which it is due to rise again.
         """
-        now, settings, cones, (least, due) = self._now, self._problem.settings, self._problem.cones, limits
+        now, settings, cones, (least, due) = self._now, self.problem.settings, self.problem.cones, limits
         affine = self._basic.combined(self.affine_weights)
         lengths, after = self._outlook(affine, agents, 1.0)
         # Curvature can make even a long affine step look poor, and centring alone would then never end.
@@ -189,14 +189,14 @@ class CouplingSystem:
         shift, shares = (0.0, (0.0,)) if is_at_rest else (target - self._anchor, settings.corrector_weights)
         centring = 1.0, max(now.mu, target, self._anchor) - self._anchor, 0.0, 0.0
         weights = np.array([*((1.0, shift, 1.0, share) for share in shares), centring]).T
-        second_order = -affine.slacks * affine.multipliers * cones.inverse(self._iterate.multipliers)[:, None]
+        second_order = -affine.slacks * affine.multipliers * cones.inverse(self.iterate.multipliers)[:, None]
         corrector, unknowns = self._solved(agents.corrector_rhs, 0 * second_order, second_order)
         directions = self._basic.beside(corrector).combined(weights)
-        return Combined(weights, unknowns, directions, self._iterate.max_steps(cones, directions))
+        return Combined(weights, unknowns, directions, self.iterate.max_steps(cones, directions))
 
     def stepped(self, combined: Combined, agents: StepContribution) -> CouplingIterate:
         """Takes the candidate that best reduces the complementarity and the residuals together."""
-        now, problem, settings = self._now, self._problem, self._problem.settings
+        now, problem, settings = self._now, self.problem, self.problem.settings
         lengths, after = self._outlook(combined.directions, agents, settings.fraction_to_boundary)
         shortest = lengths.min(axis=0)
         best = int(np.argmin((after / (now.complementarity or 1.0) + 2 * (1 - shortest))[:-1]))
@@ -204,7 +204,7 @@ class CouplingSystem:
         only_centres = bool(shortest[best] < min(settings.centring_below, shortest[-1] / 2)) and not is_centred
         best = len(shortest) - 1 if only_centres else best
         step = Step(best, float(lengths[0, best]), float(lengths[1, best]), only_centres)
-        iterate = self._iterate.moved(combined.directions, step)
+        iterate = self.iterate.moved(combined.directions, step)
         iterate = iterate._replace(point=np.clip(iterate.point, problem.lower, problem.upper))
         mu = max(float(after[best]) / now.degree, settings.min_sigma * now.mu)
         return replace(now, iterate=iterate, mu=mu, complementarity=float(after[best]), step=step)

@@ -40,7 +40,7 @@ class LocalSystem:
         rows: Indices,
         regularisation: float,
     ) -> None:
-        self._form, self._structure, self._common, self._rows = form, structure, common, rows
+        self.form, self._structure, self._common, self._rows = form, structure, common, rows
         shared, (point, slacks, multipliers) = structure.shared_size, iterate
         self._unknowns = np.concatenate([np.flatnonzero(structure.free[:shared]), shared + rows])
         values, jacobian = linearised[0] + form.restriction, linearised[1]
@@ -89,7 +89,7 @@ class LocalSystem:
         corrector = self._kkt.directions(predictor.corrector_residuals, combined.corrector[self._unknowns])
         directions = predictor.basic.beside(corrector).combined(combined.weights)
         max_steps = self.iterate.max_steps(self._structure.cones, directions)
-        if not self._form.is_affine and self._common.problem.settings.max_backtracks:
+        if not self.form.is_affine and self._common.problem.settings.max_backtracks:
             longest = np.minimum(max_steps[0], combined.max_steps[0])
             max_steps[0] = [*map(self._line_search, directions.point.T, longest)]
         return Candidates(directions, StepContribution(self.iterate.products(directions), np.empty(0), max_steps))
@@ -109,6 +109,6 @@ class LocalSystem:
     def _linearisation_errors(self, dz: Array) -> Array:
         """Returns how far each row lies above its tangent after this step, beyond rounding."""
         (point, values, jacobian, _), structure = self._here, self._structure
-        after = self._form.linearised(point + dz)[0] + self._form.restriction
+        after = self.form.linearised(point + dz)[0] + self.form.restriction
         magnitude = np.abs(values) + structure.jacobian_times(np.abs(jacobian), np.abs(point) + np.abs(dz))
         return np.maximum(after - values - structure.jacobian_times(jacobian, dz) - 1e-14 * magnitude, 0.0)
