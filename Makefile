@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/ready
 .DEFAULT_GOAL := demo
-.PHONY: setup demo test lint test-tools test-slow test-install soak bench reproduce picture
+.PHONY: setup demo test test-quick lint test-tools test-slow test-install soak bench reproduce picture
 
 # Where ROS 2 is sourced the environment sees it; elsewhere it gets ROS from wheels.
 ifdef ROS_DISTRO
@@ -56,6 +56,9 @@ test: $(READY)-dev
 	@$(MAKE) --no-print-directory --jobs 2 --output-sync test-tools setup lint
 	$(BIN)/pytest -n 2 --dist worksteal
 
+test-quick: $(READY)-dev lint
+	$(BIN)/pytest --quick -n 2 --dist worksteal
+
 test-slow: $(READY)-dev test-tools setup
 	$(BIN)/pytest -m slow -n 2 --dist worksteal
 
@@ -65,10 +68,11 @@ test-install: $(READY)-dev
 soak: $(READY)-dev
 	PYTHONPATH=test $(BIN)/python -m support.fault_simulation 0 10000
 
-bench: setup
-	@missed=0; for name in side_by_side against_disropt transport start_up warm_solve real_data live_network own_variables \
-	growth every_method; do \
-	$(BIN)/python benchmarks/$$name.py || missed=1; done; exit $$missed
+BENCHMARKS := side_by_side against_disropt transport start_up warm_solve real_data live_network own_variables \
+	charging_against_disropt growth every_method
+bench: $(READY)-dev setup
+	@wrong=0; for name in $(BENCHMARKS); do \
+	PYTHONPATH=test:$$PYTHONPATH $(BIN)/python benchmarks/$$name.py || wrong=1; done; exit $$wrong
 
 reproduce: $(READY)
 	for experiment in experiments/[a-z]*.py; do $(BIN)/python $$experiment || exit; done

@@ -8,7 +8,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-from measuring import REPEATS, median_of, solve, verdict
+from measuring import REPEATS, SIX_AGENTS_COST, checked, median_of, solve
 
 import dro_swarm
 from dro_swarm.threads import use_one_thread
@@ -39,21 +39,21 @@ def disropt(rounds):
 
 
 def ours():
-    return solve("run", "six-agents", "--method", "bundle")
+    return checked(solve("run", "six-agents", "--method", "bundle"), SIX_AGENTS_COST)
 
 
 def main():
     wall = median_of([ours() for _ in range(REPEATS)], "wall")
-    starts = verdict("Start-up", f"{wall:.1f} s for the whole command", wall <= 6)
+    print(f"Six agents by bundle: {wall:.1f} s for the whole command")
     if not disropt_is_installed():
-        return starts
+        return
     # It has no stopping rule, so it is told in hindsight how many rounds are enough.
     rounds = 1 + next(at for at, error in enumerate(disropt(80)["errors"]) if error <= ACCURACY)
     pairs = [(ours(), disropt(rounds)) for _ in range(REPEATS)]  # in turns, as the machine's speed drifts
     seconds, theirs = (median_of(side, "seconds") for side in zip(*pairs, strict=True))
     figure = f"ours {seconds:.3f} s, theirs {theirs:.2f} s in {rounds} rounds, {theirs / seconds:.1f} times as fast"
-    return verdict("DISROPT", figure, seconds <= theirs / 30) and starts
+    print(f"Six agents beside DISROPT: {figure}")
 
 
 if __name__ == "__main__":
-    sys.exit(not main())
+    main()

@@ -5,7 +5,7 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-from measuring import solve, table
+from measuring import centrally, checked, solve, table
 
 
 def rendezvous(agents, size):
@@ -26,10 +26,9 @@ def rendezvous(agents, size):
 
 
 def measured(folder, agents, size):
-    file = folder / "scenario.json"
+    file = folder / "rendezvous.json"
     file.write_text(json.dumps(rendezvous(agents, size)))
-    result = solve("simulate", file)
-    assert result["status"] == "solved", result["message"]
+    result = checked(solve("simulate", file), centrally(file)[1])
     times = (f"{result['seconds']:.2f}", f"{result['wall']:.1f}", f"{result['megabytes']:.0f}")
     return f"{agents:,}", size, result["iterations"], result["slots"], *times, f"{result['bytes'] / agents / 1e3:,.1f}"
 

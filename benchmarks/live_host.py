@@ -21,7 +21,8 @@ def main(keys, name):
     expect_lost_packets()
 
     def tell(result):
-        print(json.dumps({"ended_at": time.time(), "status": result.status, "bytes": result.bytes}), flush=True)
+        ended_at = time.time()
+        print(json.dumps(result.to_dict() | {"ended_at": ended_at}), flush=True)
 
     def take_requests():
         for _ in sys.stdin:

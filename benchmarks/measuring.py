@@ -1,6 +1,7 @@
 """What the benchmarks share."""
 
 import json
+import math
 import os
 import statistics
 import subprocess
@@ -9,7 +10,9 @@ import time
 from pathlib import Path
 
 COMMAND = str(Path(sys.executable).with_name("dro-swarm"))
+CASES = Path(__file__).resolve().parents[1] / "test" / "cases"
 REPEATS = 5
+SIX_AGENTS_COST = 44 + 6 * 7 / 16 - 3 * math.sqrt(7)
 
 
 def solve(*words):
@@ -31,6 +34,32 @@ def table(head, rows):
         print("| " + " | ".join(map(str, row)) + " |", flush=True)
 
 
-def verdict(name, figure, holds):
-    print(f"{name}: {figure}: {'met' if holds else 'MISSED'}", flush=True)
-    return holds
+def centrally(path):
+    """The wall time of a whole cvxpy script on a generated case, and the optimum that it finds.
+
+    Importing cvxpy here would spoil `solve`'s figure, as a child's peak memory starts from its parent's.
+    """
+    started = time.perf_counter()
+    done = subprocess.run([sys.executable, CASES / "cvxpy_models.py", path], check=True, stdout=subprocess.PIPE)
+    return time.perf_counter() - started, float(done.stdout)
+
+
+def stored(case):
+    """The entry of a stored case, such as `own/mpc-10x20`, in its folder's expected.json."""
+    path = CASES / f"{case}.yaml"
+    return json.loads(path.with_name("expected.json").read_text(encoding="utf-8"))[path.name]
+
+
+def require(holds, what):
+    """Ends the benchmark with a failure unless an answer is right. No time or size does that."""
+    if not holds:
+        raise SystemExit(f"WRONG ANSWER: {what}")
+
+
+def checked(result, optimum, within=2e-6):
+    """The result, which must be solved, with a true bound, and a cost that near to the optimum relative to its size."""
+    scale, cost, bound = max(1, abs(optimum)), result["cost"], result["lower_bound"]
+    require(result["status"] == "solved", f"it ended as {result['status']}: {result['message']}")
+    require(abs(cost - optimum) <= within * scale, f"the cost is {cost}, and the optimum {optimum}")
+    require(bound is None or bound <= optimum + 5e-8 * scale, f"the lower bound {bound} exceeds the optimum {optimum}")
+    return result

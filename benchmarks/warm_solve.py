@@ -1,63 +1,114 @@
-"""A repeated solve after six robots have moved a little, beside the same at an earlier commit."""
+"""A repeated solve after six robots have moved a little: the seconds from a `solve` call to the last answer."""
 
+import json
+import math
 import os
+import secrets
 import statistics
 import subprocess
 import sys
 import tempfile
+import time
 from contextlib import ExitStack
 from pathlib import Path
 
-from measuring import verdict
+import cvxpy as cp
+from measuring import checked
 
+from dro_swarm.msg import Solution
 from dro_swarm.threads import use_one_thread
 
-BASELINE = "ca0dd46"
+# isort: split
+import rclpy
+from nav_msgs.msg import Odometry
+from rclpy.qos import DurabilityPolicy, QoSProfile
+from std_srvs.srv import Trigger
+
 SOLVES = 30
 LAYOUTS = {"processes": "six processes", "embedded": "six embedded nodes"}
-HERE = Path(__file__).resolve().parent
+NAMES = [f"agent{index}" for index in range(6)]
+EMBEDDED = f"""
+import sys
+from dro_swarm.ros import AgentNode
+import rclpy
+rclpy.init()
+executor = rclpy.executors.SingleThreadedExecutor()
+for name in {NAMES}:
+    executor.add_node(AgentNode(namespace=f"{{sys.argv[1]}}/{{name}}"))
+executor.spin()
+"""
+SCENARIO = {
+    "variables": {"x": {"size": 2, "lower": -10, "upper": 10}},
+    "each_agent": {
+        "inputs": {"q": "position"},
+        "parameters": {"q": [0, 0]},
+        "uncertain": {"d": {"size": 2, "radius": 0.2}},
+        "cost": "sumsq(x - q)",
+        "constraints": ["norm(x - q - d) <= 2.5 + i/2"],
+    },
+    "agents": 6,
+    "network": {"graph": "ring", "directed": True, "period": 2},
+}
 
 
-def exported(folder):
-    """Whether the history has that commit."""
-    archive = subprocess.run(["git", "archive", BASELINE], cwd=HERE.parent, capture_output=True)
-    if archive.returncode == 0:
-        subprocess.run(["tar", "x"], input=archive.stdout, cwd=folder, check=True)
-    return archive.returncode == 0
+def check(answers, places):
+    x = cp.Variable(2)
+    discs = [cp.norm(x - q) + 0.2 <= 2.5 + i / 2 for i, q in enumerate(places)]
+    optimum = cp.Problem(cp.Minimize(sum(cp.sum_squares(x - q) for q in places)), discs).solve(cp.CLARABEL)
+    for answer in answers:
+        checked({key: getattr(answer, key) for key in ("status", "message", "cost", "lower_bound")}, optimum)
 
 
-def medians(layout, trees):
-    """The trees take turns, as the machine's speed drifts."""
+def time_solves(node):
+    answers, latched = [], QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+    odometers = [node.create_publisher(Odometry, f"{name}/odom", 1) for name in NAMES]
+    for name in NAMES:
+        node.create_subscription(Solution, f"{name}/solution", answers.append, latched)
+    client = node.create_client(Trigger, "agent0/solve")
+    while not (client.service_is_ready() and all(each.get_subscription_count() for each in odometers)):
+        time.sleep(0.1)
+    for solve in range(1, SOLVES + 2):
+        angles = [index * math.pi / 3 + solve / 20 for index in range(len(NAMES))]
+        places = [[3 * math.cos(angle), 3 * math.sin(angle)] for angle in angles]
+        for place, odometer in 10 * list(zip(places, odometers, strict=True)):  # odometry is best effort
+            odometry = Odometry()
+            odometry.pose.pose.position.x, odometry.pose.pose.position.y = place
+            odometer.publish(odometry)
+            time.sleep(0.05 if solve == 1 else 0.005)
+        answers.clear()
+        started = time.perf_counter()
+        client.call_async(Trigger.Request())
+        while len(answers) < len(NAMES):
+            rclpy.spin_once(node)
+        yield time.perf_counter() - started
+        assert {answer.solve for answer in answers} == {solve}
+        check(answers, places)
+
+
+def commands(layout, namespace):
+    if layout == "embedded":
+        return [["-c", EMBEDDED, namespace, "--ros-args"]]
+    code = "from dro_swarm.ros.agent.executable import main; main()"
+    return [["-c", code, "--ros-args", "-r", f"__ns:={namespace}/{name}"] for name in NAMES]
+
+
+def median_seconds(layout):
+    namespace = f"/warm_{secrets.token_hex(3)}"
     with ExitStack() as stack:
-        swarms = []
-        for tree in trees:
-            path = os.pathsep.join(filter(None, [str(tree), os.environ.get("PYTHONPATH")]))
-            environment = dict(os.environ, PYTHONPATH=path, ROS_AUTOMATIC_DISCOVERY_RANGE="LOCALHOST")
-            use_one_thread(environment)
-            pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
-            command = [sys.executable, HERE / "warm_swarm.py", layout]
-            swarms.append(stack.enter_context(subprocess.Popen(command, cwd=tree, env=environment, **pipes)))
-        _, *warm = ([timed(swarm) for swarm in swarms] for _ in range(1 + SOLVES))
-    return [statistics.median(seconds) for seconds in zip(*warm, strict=True)]
-
-
-def timed(swarm):
-    print(file=swarm.stdin, flush=True)
-    return float(swarm.stdout.readline())
-
-
-def compare(layout, baseline):
-    name = f"Repeated solve, {LAYOUTS[layout]}"
-    if baseline is None:
-        (now,) = medians(layout, [HERE.parent])
-        return verdict(name, f"{1e3 * now:.0f} ms, with no ratio, as git has no commit {BASELINE} here", now <= 0.2)
-    now, before = medians(layout, [HERE.parent, baseline])
-    figure = f"{1e3 * now:.0f} ms against {1e3 * before:.0f} ms at {BASELINE}, ratio {now / before:.2f}"
-    return verdict(name, figure, now <= before / 2)
+        file = Path(stack.enter_context(tempfile.TemporaryDirectory()), "scenario.json")
+        file.write_text(json.dumps(SCENARIO))
+        settings = ["-p", f"scenario:={file}", "-p", "solve_on_start:=false", "--log-level", "warn"]
+        for words in commands(layout, namespace):
+            stack.callback(stack.enter_context(subprocess.Popen([sys.executable, *words, *settings])).kill)
+        node = rclpy.create_node("timer", namespace=namespace)
+        stack.callback(node.destroy_node)
+        _, *repeated = time_solves(node)
+        return statistics.median(repeated)
 
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as scratch:
-        baseline = Path(scratch) if exported(scratch) else None
-        met = [compare(layout, baseline) for layout in LAYOUTS]
-    sys.exit(not all(met))
+    os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
+    use_one_thread(os.environ)
+    rclpy.init(args=[])
+    for layout, name in LAYOUTS.items():
+        print(f"Repeated solve, {name}: {1e3 * median_seconds(layout):.0f} ms", flush=True)

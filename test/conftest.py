@@ -1,4 +1,5 @@
 import os
+from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -17,4 +18,34 @@ if os.environ.get("ROS_DISTRO") == "humble":
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, max_examples=50, suppress_health_check=list(HealthCheck)
 )
-settings.load_profile("seeded")
+settings.register_profile("quick", settings.get_profile("seeded"), max_examples=5)
+
+# What --quick leaves out: the places whose tests start ROS nodes, processes or a browser, and long tests by a word
+# of their name or file.
+NOT_QUICK = ("cli", "report", "robots", "ros", "released/test_ros_programs.py", "methods/test_outside_method.py")
+NOT_QUICK_WORDS = ("ros_nodes", "papers", "random_faults", "scenario_methods", "self_scaling", "test_limits")
+
+
+def pytest_addoption(parser):
+    parser.addoption("--quick", action="store_true", help="run only the first case of each test, without ROS")
+
+
+def pytest_configure(config):
+    settings.load_profile("quick" if config.getoption("quick") else "seeded")
+
+
+def pytest_ignore_collect(collection_path, config):
+    if config.getoption("quick") and any(collection_path == Path(__file__).parent / each for each in NOT_QUICK):
+        return True
+    return None
+
+
+@pytest.hookimpl(trylast=True)  # after the slow cases have been left out
+def pytest_collection_modifyitems(config, items):
+    if config.getoption("quick"):
+        first = {}
+        for item in items:
+            test = item.nodeid.partition("[")[0]
+            if not any(word in test for word in NOT_QUICK_WORDS):
+                first.setdefault(test, item)
+        items[:] = first.values()

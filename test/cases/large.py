@@ -1,14 +1,9 @@
-"""Cases that are too large to store: each is drawn from a seed, and cvxpy finds its optimum.
-
-`python large.py FILE` prints the optimum of a scenario that `write` made, as a user's own cvxpy script would.
-"""
+"""Cases that are too large to store, each drawn from a seed. `cvxpy_models.py` finds their optima."""
 
 import json
-import sys
 from functools import partial
 from pathlib import Path
 
-import cvxpy as cp
 import numpy as np
 
 
@@ -30,11 +25,6 @@ def classifier(loss, rows, size):
     }
 
 
-def classifier_model(loss, keys, given):
-    w = cp.Variable(keys["variables"]["w"]["size"], bounds=[-20, 20])
-    return cp.sum(loss(np.vstack(given["A"]) @ w)) + 0.1 * len(given["A"]) * cp.sum_squares(w), []
-
-
 def box_lp():
     random = np.random.default_rng(0)
     return {
@@ -46,11 +36,6 @@ def box_lp():
         },
         "agents": agents(A=random.random((10, 5, 50)), gain=random.uniform(0, 0.1, (10, 50))),
     }
-
-
-def box_lp_model(keys, given):
-    x = cp.Variable(50, bounds=[-5, 5])
-    return -given["gain"].sum(axis=0) @ x, [np.vstack(given["A"]) @ x + 0.05 * cp.norm1(x) <= 10]
 
 
 def rendezvous():
@@ -68,13 +53,6 @@ def rendezvous():
         "agents": agents(q=q, w=w, drift=drift, reach=reach),
         "network": {"graph": "ring", "directed": True, "period": 2, "hops": [1, 31]},
     }
-
-
-def rendezvous_model(keys, given):
-    x = cp.Variable((1, 2), bounds=[-10, 10])
-    offsets = np.ones((len(given["q"]), 1)) @ x - given["q"]
-    cost = cp.sum_squares(cp.multiply(np.sqrt(given["w"])[:, None], offsets))
-    return cost, [cp.norm(offsets, axis=1) + given["drift"] <= given["reach"]]
 
 
 def charging(vehicles):
@@ -106,20 +84,6 @@ def charging(vehicles):
     }
 
 
-def charging_model(keys, given):
-    """The sum of a vehicle's four largest draws is the least of 4 t + sum(pos(draw - t)) over t."""
-    vehicles = len(given["power"])
-    draw, t = cp.Variable((vehicles, 24), nonneg=True), cp.Variable((vehicles, 1))
-    largest = 4 * cp.sum(t) + cp.sum(cp.pos(draw - t @ np.ones((1, 24))))
-    energy = cp.sum(draw, axis=1)
-    return cp.sum(draw @ np.array(keys["parameters"]["price"])) + 0.2 * largest, [
-        draw <= given["power"][:, None],
-        given["start"] + 0.9 * energy <= 40,
-        given["start"] + 0.81 * energy >= given["need"],
-        cp.sum(draw, axis=0) <= keys["parameters"]["cap"] * vehicles,
-    ]
-
-
 def newsvendor():
     """Three depots share a stock, and each knows its demand only from a thousand past days."""
     seen = np.random.default_rng(0).normal([[46], [37], [31]], 8, (3, 1000))
@@ -134,38 +98,21 @@ def newsvendor():
     }
 
 
-def newsvendor_model(keys, given):
-    """The dual of each Wasserstein ball. The loss is convex, so a sample stays or moves to an end of the support."""
-    stock, cost = cp.Variable(len(given["seen"]), bounds=[0, 100]), 0
-    for x, seen in zip(stock, given["seen"], strict=True):
-        price = cp.Variable(nonneg=True)
-        losses = [cp.maximum(x - d, 4 * (d - x)) - price * np.abs(d - seen) for d in (0, seen, 100)]
-        cost += 2 * price + cp.mean(cp.maximum(*losses))
-    return cost, [cp.sum(stock) <= 130]
-
-
-# For each name: what makes the scenario's keys, and what makes cvxpy's cost and constraints from those.
 CASES = {
-    "box-lp-50": (box_lp, box_lp_model),
-    "hinge-2000x10": (
-        partial(classifier, "max(0, 1 - A @ w)", 2000, 10),
-        partial(classifier_model, lambda margins: cp.pos(1 - margins)),
-    ),
-    "logistic-5000x20": (
-        partial(classifier, "log(1 + exp(-A @ w))", 5000, 20),
-        partial(classifier_model, lambda margins: cp.logistic(-margins)),
-    ),
-    "rendezvous-1000": (rendezvous, rendezvous_model),
-    "charging-100": (partial(charging, 100), charging_model),
-    "charging-1000": (partial(charging, 1000), charging_model),
-    "newsvendor-wasserstein-1000": (newsvendor, newsvendor_model),
+    "box-lp-50": box_lp,
+    "hinge-2000x10": partial(classifier, "max(0, 1 - A @ w)", 2000, 10),
+    "logistic-5000x20": partial(classifier, "log(1 + exp(-A @ w))", 5000, 20),
+    "rendezvous-1000": rendezvous,
+    "charging-100": partial(charging, 100),
+    "charging-1000": partial(charging, 1000),
+    "newsvendor-wasserstein-1000": newsvendor,
 }
 WITH_MUCH_DATA = ("box-lp-50", "hinge-2000x10", "logistic-5000x20")
 
 
 def write(name, folder, keys=None):
     """Writes the case, or other `keys` of the same model, with each agent's `A` as a CSV file. Returns its path."""
-    keys = keys or CASES[name][0]()
+    keys = keys or CASES[name]()
     for number, agent in enumerate(keys["agents"]):
         if "A" in agent["parameters"]:
             np.savetxt(Path(folder, f"{name}.{number}.csv"), agent["parameters"]["A"], fmt="%.3f", delimiter=",")
@@ -173,23 +120,3 @@ def write(name, folder, keys=None):
     path = Path(folder, f"{name}.json")
     path.write_text(json.dumps(keys), encoding="utf-8")
     return path
-
-
-def optimum(path, accuracy=1e-10):
-    """The optimal cost of a scenario that `write` made."""
-
-    def read(value):
-        return np.loadtxt(path.parent / value["file"], delimiter=",") if isinstance(value, dict) else value
-
-    keys = json.loads(path.read_text(encoding="utf-8"))
-    entries = [agent["parameters"] for agent in keys["agents"]]
-    given = {name: np.array([read(entry[name]) for entry in entries]) for name in entries[0]}
-    cost, constraints = CASES[path.stem][1](keys, given)
-    problem = cp.Problem(cp.Minimize(cost), constraints)
-    problem.solve(cp.CLARABEL, tol_gap_abs=accuracy, tol_gap_rel=accuracy, tol_feas=accuracy)
-    assert problem.status == cp.OPTIMAL, problem.status
-    return float(problem.value)
-
-
-if __name__ == "__main__":
-    print(optimum(Path(sys.argv[1]), accuracy=1e-8))  # Clarabel's default, as this run is timed
