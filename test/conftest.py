@@ -48,4 +48,6 @@ def pytest_collection_modifyitems(config, items):
             test = item.nodeid.partition("[")[0]
             if not any(word in test for word in NOT_QUICK_WORDS):
                 first.setdefault(test, item)
+        kept = set(first.values())
+        config.hook.pytest_deselected(items=[item for item in items if item not in kept])
         items[:] = first.values()
