@@ -3,42 +3,23 @@
 import numpy as np
 
 from dro_swarm.problem.arrays import Array
-from dro_swarm.problem.expressions.nodes import (
-    Call,
-    Expression,
-    Known,
-    Pick,
-    Product,
-    Reduction,
-    Symbols,
-    below,
-    name_of,
-)
+from dro_swarm.problem.expressions.nodes import Expression, Pick, Product, Symbols, name_of
+from dro_swarm.problem.expressions.numeric import node_values
 
 
 def affine_map(root: Expression, size: int) -> tuple[Array, Array]:
     """The slopes in the first `size` symbols, a row for each element, and the values at 0. It must use no others."""
-    values: dict[Expression, Array] = {}
+    origin = np.zeros((1, root.uses.bit_length()))
+    values = {node: rows[0] for node, rows in node_values(root, origin).items()}
     slopes: dict[Expression, Array] = {}
     with np.errstate(all="ignore"):
-        for node in below([root]):
-            values[node] = _value(node, [values[argument] for argument in node.arguments])
+        for node in values:
             if isinstance(node, Symbols):
                 slopes[node] = 1.0 * (node.at[:, None] == np.arange(size))
             elif node.uses:
                 inner = [slopes[each] if each.uses else np.zeros((each.size, 1)) for each in node.arguments]
                 slopes[node] = np.broadcast_to(_slopes(node, values, inner, size), (node.size, size))
-    return np.array(slopes[root]) if root.uses else np.zeros((root.size, size)), values[root]
-
-
-def _value(node: Expression, arguments: list[Array]) -> Array:
-    if isinstance(node, Known | Symbols):
-        return node.values if isinstance(node, Known) else np.zeros(node.size)
-    if isinstance(node, Call):
-        assert node.operation.numbers
-        rows = [arguments[0].reshape(node.size, -1)] if isinstance(node, Reduction) else arguments
-        return np.asarray(node.operation.numbers(*rows))
-    return _moved(node, arguments)
+    return np.array(slopes[root]) if root.uses else np.zeros((root.size, size)), values[root].copy()
 
 
 def _moved(node: Expression, arguments: list[Array]) -> Array:

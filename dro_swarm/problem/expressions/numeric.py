@@ -8,11 +8,16 @@ from dro_swarm.problem.expressions.nodes import Call, Expression, Known, Pick, P
 
 def values_at(root: Expression, points: Array) -> Array:
     """A row for each point, and a column for each element."""
+    return node_values(root, points)[root]
+
+
+def node_values(root: Expression, points: Array) -> dict[Expression, Array]:
+    """Evaluates every node below the root, arguments first, with a row for each point."""
     found: dict[Expression, Array] = {}
     with np.errstate(all="ignore"):
         for node in below([root]):
             found[node] = _values(node, [found[argument] for argument in node.arguments], points)
-    return found[root]
+    return found
 
 
 def _values(node: Expression, arguments: list[Array], points: Array) -> Array:
