@@ -172,7 +172,8 @@ def test_turns_poles_and_the_edges_of_domains(enclose, interval, expected):
 
 def test_what_is_unknown_has_no_ceiling():
     negative = np.float64(-2), np.float64(-1)
-    for unknown in (iv.sqrt(negative), iv.log(negative), iv.power(negative, 0.5), iv.multiply(iv.ZERO, iv.UNKNOWN)):
+    zero_times_anything = iv.multiply(iv.exact(np.float64(0)), (np.float64(-np.inf), np.float64(np.inf)))
+    for unknown in (iv.sqrt(negative), iv.log(negative), iv.power(negative, 0.5), zero_times_anything):
         for hidden in (unknown, iv.negate(unknown), iv.smaller(unknown, iv.ONE), iv.sin(unknown), iv.square(unknown)):
             assert iv.ceiling(hidden) == np.inf
 

@@ -10,7 +10,6 @@ from dro_swarm.methods.method import Options, option
 
 @dataclass(frozen=True)
 class CuttingSurfaceOptions(Options):
-    max_slots: int = option(1_000_000, "A cap on the whole run.", at_least=1)
     inner: str = option("dpg", "The method for each restricted problem.", choices=("dpg", "admm"))
     stopping: str = option(
         "full", "`consensus-only` drops conditions 4b, 4c, 9b and 9c.", choices=("full", "consensus-only")

@@ -15,9 +15,7 @@ _EPSILON = np.finfo(float).eps
 _LIBRARY = 8 * _EPSILON  # NumPy's elementary functions are accurate to 4 units in the last place
 _UNDERFLOW = 1e-300
 _LARGEST = np.finfo(float).max
-ZERO: Range = (np.float64(0), np.float64(0))
 ONE: Range = (np.float64(1), np.float64(1))
-UNKNOWN: Range = (np.float64(-np.inf), np.float64(np.inf))
 
 
 def exact(value: Any) -> Range:
