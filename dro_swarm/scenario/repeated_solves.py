@@ -1,25 +1,43 @@
 """One agent's solves, one after another. It keeps whatever the new inputs leave true, and builds only the rest."""
 
+import threading
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 
 from dro_swarm.methods.bundle.warm_start import WarmStart
 from dro_swarm.problem.arrays import Array, Compiled
 from dro_swarm.problem.syntax import NAME
+from dro_swarm.protocol.agent import CommonWork
 from dro_swarm.protocol.running.session import Session
 from dro_swarm.scenario.movable_problem import MovableProblem, movable_problem
 from dro_swarm.scenario.scenario import Scenario
 from dro_swarm.worst_case.adversary import Auditor
 
 Inputs = Mapping[str, Array]
+_Value = TypeVar("_Value")
+
+
+class SharedWork(CommonWork):
+    """Common work for the nodes of one process, each of which solves on its own thread."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._lock = threading.Lock()
+
+    def once(self, key: Hashable, compute: Callable[[], _Value]) -> _Value:
+        with self._lock:
+            return super().once(key, compute)
 
 
 class RepeatedSolves:
-    def __init__(self, scenario: Scenario, index: int) -> None:
-        self._scenario, self._index = scenario, index
+    """Nodes that are given the same `shared` do only once what all of them would do alike."""
+
+    def __init__(self, scenario: Scenario, index: int, shared: SharedWork | None = None) -> None:
+        self._scenario, self._index, self._shared = scenario, index, shared or SharedWork()
         entry = scenario.entries[index]
         inputs = set(entry.merged("inputs"))
         given = {name: field for name, field in entry.merged("parameters").items() if name not in inputs}
@@ -41,7 +59,7 @@ class RepeatedSolves:
         problem = auditor.problem
         if start is not None and len(start) == problem.space.size:  # inputs may change own boxes
             problem = replace(problem, start=problem.space.clip(start))
-        common = defaultdict[tuple[int, ...], WarmStart](lambda: WarmStart(self._prices, have_moved))
+        common = defaultdict[tuple[int, ...], WarmStart](lambda: WarmStart(self._prices, have_moved, self._shared))
         return self._scenario.session(self._index, problem, common, auditor)
 
     def goal(self, inputs: Inputs) -> Compiled | None:

@@ -7,7 +7,7 @@ import pytest
 from support.random_problems import RandomProblem
 
 import dro_swarm
-from dro_swarm.methods.bundle.trial_point import TrialPoint
+from dro_swarm.methods.bundle.trust_region import TrustRegion
 
 
 def solve(**keys):
@@ -117,9 +117,9 @@ def test_at_max_slots_the_best_feasible_point_is_returned():
 
 def test_processors_that_round_differently_end_on_one_point(monkeypatch):
     scenario = dro_swarm.load("six-agents", method="bundle")
-    sessions = [scenario.session(index) for index in range(6)]  # each with a master of its own, as on robots
-    random, move = np.random.default_rng(0), TrialPoint.move
-    monkeypatch.setattr(TrialPoint, "move", lambda self, x, *more: move(self, x + 1e-13 * random.normal(size=2), *more))
+    sessions = [scenario.session(index) for index in range(6)]  # each with a state of its own, as on robots
+    random, move = np.random.default_rng(0), TrustRegion.moved_to
+    monkeypatch.setattr(TrustRegion, "moved_to", lambda self, x: move(self, x + 1e-13 * random.normal(size=2)))
     for session in sessions:
         session.start()
     while running := [session for session in sessions if session.outcome is None]:

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from dro_swarm import Scenario
-from dro_swarm.methods.bundle.reports import KIND, SLOPE, Findings, Kind
+from dro_swarm.methods.bundle.report import KIND, SUBGRADIENT, Kind, Report
 from dro_swarm.simulator import ScheduledSwarm
 
 HOMES = np.random.default_rng(0).uniform(-2, 2, (3, 2))
@@ -58,9 +58,9 @@ def test_dpgs_first_step_gives_a_home_away_to_a_neighbour():
 
 def test_bundles_first_flood_gives_every_home_away():
     for data, home in zip(flood(heard_by(0, meeting("bundle")), 0), HOMES[1:], strict=True):
-        findings = Findings.decode(data)
-        slope = findings.planes[findings.planes[:, KIND] == Kind.COST, SLOPE:].sum(axis=0)
-        assert findings.x - slope / 2 == pytest.approx(home, abs=1e-9)
+        report = Report.decode(data)
+        slope = report.cuts[report.cuts[:, KIND] == Kind.COST, SUBGRADIENT:].sum(axis=0)
+        assert report.x - slope / 2 == pytest.approx(home, abs=1e-9)
 
 
 def test_the_first_check_of_a_self_scaled_run_gives_every_home_away():

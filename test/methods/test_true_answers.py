@@ -8,7 +8,7 @@ from support.cases import assert_ends_as_expected, listed
 from support.random_problems import RandomProblem
 
 import dro_swarm
-from dro_swarm.methods.bundle import planes
+from dro_swarm.methods.bundle.cuts import Cuts
 from dro_swarm.solvers.programs import Program, solve_linear
 from dro_swarm.solvers.sparse_matrix import SparseMatrix
 
@@ -50,7 +50,7 @@ def test_a_change_of_origin_scale_or_box_keeps_the_answer(changes):
     assert [seed for seed in range(12) if not assert_unchanged(seed, changes.split())] == []
 
 
-def test_a_long_reach_in_a_wide_box_does_not_widen_the_tolerance_of_a_tiny_cost():
+def test_a_large_trust_region_in_a_wide_box_does_not_widen_the_tolerance_of_a_tiny_cost():
     assert assert_unchanged(2068, ["far", "wide", "tiny"])
 
 
@@ -78,9 +78,9 @@ def test_nearly_parallel_equalities_meet_where_they_do(angle):
     assert result.status == "solved" and result.lower_bound <= 34 + 1e-9 and result.cost == pytest.approx(34, 2e-6)
 
 
-def test_a_floor_above_a_known_cost_is_never_solved(monkeypatch):
-    true_floor = planes.Planes.floor
-    monkeypatch.setattr(planes.Planes, "floor", lambda *words: true_floor(*words)._replace(value=100.0))
+def test_a_lower_bound_above_a_known_cost_is_never_solved(monkeypatch):
+    true_bound = Cuts.dual_bound
+    monkeypatch.setattr(Cuts, "dual_bound", lambda *words: true_bound(*words)._replace(value=100.0))
     result = solve(box(2, -10, 10), "sumsq(x - 1)")
     assert (result.status, result.lower_bound) == ("limit", None) and "costs less than the planes" in result.message
 

@@ -6,8 +6,8 @@ from support.random_problems import RandomProblem
 
 import dro_swarm
 from dro_swarm.audit import measure
-from dro_swarm.methods.bundle.master import Master
-from dro_swarm.scenario.repeated_solves import RepeatedSolves
+from dro_swarm.methods.bundle import master
+from dro_swarm.scenario.repeated_solves import RepeatedSolves, SharedWork
 from dro_swarm.worst_case.adversary import Auditor
 
 SIZE = 3
@@ -46,7 +46,8 @@ def inputs_at(turn, radius=3.0, weight=1.0):
 
 class Swarm:
     def __init__(self, scenario):
-        self.nodes, self.start = [RepeatedSolves(scenario, index) for index in range(len(scenario.names))], None
+        shared, self.start = SharedWork(), None
+        self.nodes = [RepeatedSolves(scenario, index, shared) for index in range(len(scenario.names))]
 
     def solve(self, inputs):
         sessions = [node.session(own, self.start) for node, own in zip(self.nodes, inputs, strict=True)]
@@ -108,9 +109,9 @@ def test_a_weight_that_turns_negative_is_not_taken_for_convex():
         swarm.solve(inputs_at(0.1, weight=-1))
 
 
-def test_nodes_in_one_process_draw_each_conclusion_once(monkeypatch):
-    calls, after = [], Master.after
-    monkeypatch.setattr(Master, "after", lambda *arguments: calls.append(1) or after(*arguments))
+def test_nodes_in_one_process_make_each_update_once(monkeypatch):
+    calls, update = [], master.update
+    monkeypatch.setattr(master, "update", lambda *arguments: calls.append(1) or update(*arguments))
     swarm = Swarm(scenario_of(REACH))
     swarm.solve(inputs_at(0.77))
     assert len(calls) == swarm.exchanges

@@ -1,18 +1,24 @@
-"""The bundle method: agents flood tangent planes, and each solves the same small model of the whole problem."""
+"""A proximal bundle method, of which every agent holds the whole model. docs/methods/bundle.md states it in formulas.
 
-from dataclasses import dataclass
-from functools import partial
+oracle.py makes an agent's cuts, master.py updates the common state.py from them, and settings.py has the constants.
+"""
 
-from dro_swarm.methods.bundle.master import Master
-from dro_swarm.methods.bundle.reporter import Reporter
-from dro_swarm.methods.bundle.reports import Findings
+from dataclasses import dataclass, replace
+
+from dro_swarm.methods.bundle import master
+from dro_swarm.methods.bundle.oracle import Oracle
+from dro_swarm.methods.bundle.report import Report
+from dro_swarm.methods.bundle.settings import DEFAULTS, Settings
+from dro_swarm.methods.bundle.state import State
 from dro_swarm.methods.bundle.warm_start import WarmStart
+from dro_swarm.methods.endings import Conflict
 from dro_swarm.methods.method import Method, Options, option
 from dro_swarm.network.network import LIVE
 from dro_swarm.problem.arrays import Array
 from dro_swarm.problem.problem import COUPLED_EQUALITIES, SHAPED_SETS
 from dro_swarm.protocol.agent import Agent
-from dro_swarm.protocol.messages import Message, Outcome, Packet, Protocol
+from dro_swarm.protocol.messages import Message, Outcome, Packet, Protocol, Status
+from dro_swarm.worst_case.adversary import TIGHT_ROWS
 
 
 @dataclass(frozen=True)
@@ -23,47 +29,75 @@ class BundleOptions(Options):
     )
 
 
-def bundle(me: Agent, options: BundleOptions) -> Protocol[Outcome]:
-    warm, space = me.common if isinstance(me.common, WarmStart) else None, me.problem.space
-    reporter = Reporter(me, warm)
-    master = me.common.once("bundle", lambda: Master(space, me.swarm_size, options.tolerance))
-    setting = space.lower.tobytes(), space.upper.tobytes(), options.tolerance
+def bundle(me: Agent, options: BundleOptions, settings: Settings = DEFAULTS) -> Protocol[Outcome]:
+    """Runs one agent: query the oracle at the trial point, exchange the reports, update the model, and repeat."""
+    warm = me.common if isinstance(me.common, WarmStart) else None
+    oracle, state = Oracle(me, warm, settings), _initial_state(me, warm, options.tolerance, settings)
     x = me.problem.start
-    while True:
-        me.relay.post(reporter.report(x, master).encode(), me.slot)
+    while not state.ending:
+        me.relay.post(oracle.report(x, state).encode(), me.slot)
         while True:
             yield Message(x, "exchange", me.iteration + 1)
             if (reports := me.relay.collect()) is not None:
                 break
             if me.ended_peer and me.ended_peer.exchanges <= me.relay.finished:
-                return _follow(me, reporter, master, me.ended_peer)
-        me.iteration += 1
-        # Agents in one process share one master, which the first of them to get here advances.
-        advance = partial(_advanced, master, reports)
-        master = warm.advanced(setting, reports, advance) if warm else me.common.once(me.iteration, advance)
-        me.lower_bound = master.proved_lower_bound
-        me.note(master.event)
-        if master.ending:
-            if warm:
-                warm.learn(master, me.index)
-            return reporter.outcome(master, *master.ending)
-        if master.clash.suspects:
-            me.settled = reporter.outcome(master, "infeasible", master.clash.message(shown_minimal=False))
-        elif master.bounds.best:
-            me.fallback = reporter.outcome(master, "limit", "")
-        x = master.point.x
+                return _follow(me, oracle, state, me.ended_peer)
+        state = _next_state(me, warm, state, reports)
+        x, me.iteration, me.lower_bound = state.region.centre, me.iteration + 1, state.proved_lower_bound
+        me.note("clash" if state.conflict.agents else "feasible point" if state.history[-1].candidate else "new planes")
+        if state.conflict.agents:  # these are the answers if max_slots comes first
+            me.settled = _outcome(me, oracle, state, "infeasible", "")
+        elif state.bounds.incumbent:
+            me.fallback = _outcome(me, oracle, state, "limit", "")
+    if warm:
+        warm.prices.clear()
+        if state.ending[0] == "solved" and len(x) <= settings.most_warm_variables:
+            warm.prices.update(state.active_prices(me.index))
+    return _outcome(me, oracle, state, *state.ending)
 
 
-def _advanced(master: Master, reports: list[Array]) -> Master:
-    return master.after([Findings.decode(data) for data in reports])
+def _initial_state(me: Agent, warm: WarmStart | None, tolerance: float, settings: Settings) -> State:
+    space, work = me.problem.space, warm.shared if warm else me.common
+    key = "initial state", space.lower.tobytes(), space.upper.tobytes(), me.swarm_size, tolerance, settings
+    return work.once(key, lambda: State.initial(space, me.swarm_size, tolerance, settings))
 
 
-def _follow(me: Agent, reporter: Reporter, master: Master, peer: Packet) -> Outcome:
-    """A peer has stopped after an exchange that this agent finished too: its processor rounds differently."""
+def _next_state(me: Agent, warm: WarmStart | None, state: State, reports: list[Array]) -> State:
+    """Updates once for all agents in a process. Nodes may be in different solves, so they also compare reports."""
+    work, contents = (warm.shared, [data.tobytes() for data in reports]) if warm else (me.common, [])
+    return work.once(("state after", state, *contents), lambda: master.update(state, [*map(Report.decode, reports)]))
+
+
+def _follow(me: Agent, oracle: Oracle, state: State, peer: Packet) -> Outcome:
+    """Ends as a peer did that stopped after an exchange which this agent finished too, as it rounds differently."""
     message = f"Agent {me.names[peer.sender]} ended as {peer.status} on the same reports."
     if peer.status == "infeasible":
-        return Outcome("infeasible", message, master.point.x, conflict=peer.blamed)
-    return reporter.outcome(master, "solved" if peer.status == "solved" and master.bounds.best else "limit", message)
+        return Outcome("infeasible", message, state.region.centre, conflict=peer.blamed)
+    is_solved = peer.status == "solved" and state.bounds.incumbent
+    return _outcome(me, oracle, state, "solved" if is_solved else "limit", message)
+
+
+def _outcome(me: Agent, oracle: Oracle, state: State, status: Status, message: str) -> Outcome:
+    """Returns the incumbent if there is one. The message for `infeasible` is written here, as it needs the names."""
+    message += oracle.failure_message if message and state.history and state.history[-1].failure else ""
+    outcome = Outcome(status, message, state.region.centre, lower_bound=state.proved_lower_bound)
+    outcome = replace(outcome, convexity="proved" if state.cuts.proved_convex else "assumed")
+    if status == "infeasible":
+        conflict = Conflict(tuple(sorted(state.conflict.agents)))
+        message = conflict.message(me.names, is_minimal=state.conflict.undecided is None) + me.auditor.advice(me.name)
+        return replace(outcome, message=message, conflict=conflict.agents)
+    if (best := state.bounds.incumbent) is None:
+        return outcome
+    own, tight = oracle.checks[state.bounds.incumbent_exchange], len(state.cuts.implicit_equalities)
+    return replace(
+        outcome,
+        x=state.history[state.bounds.incumbent_exchange].x,
+        violation=own.violation,
+        guarantee=best.guarantee if me.problem.senses else own.feasibility.guarantee,
+        cost=best.cost,
+        swarm_guarantee=best.guarantee,
+        details={TIGHT_ROWS: tight} if tight else {},
+    )
 
 
 METHOD = Method(

@@ -1,223 +1,211 @@
-"""The smooth branches of an agent's functions: their planes, and their share of the Lagrangian's Hessian."""
+"""The smooth branches of an agent's functions: their cuts, and their share of the Lagrangian's Hessian.
+
+A branch g(x, y) is convex in x, and counts at its worst case over the uncertainty y. Any fixed y gives the cut
+
+    g(x₀, y) + ∇ₓg(x₀, y)·(x - x₀) ≤ max over y of g(x, y),
+
+which touches at x₀ if y is the maximiser (Danskin's theorem). Near a strict local maximiser, or peak, the worst case
+has the Hessian g_xx + g_xy·(-g_yy)⁻¹·g_yx, with y confined to the set's face and g_yy including the set's curvature.
+See Hettich and Kortanek, Semi-Infinite Programming, SIAM Review 35 (1993), on local reduction.
+"""
 
 from functools import cached_property
+from itertools import count
 from typing import NamedTuple
 
 import casadi as ca
 import numpy as np
 
 from dro_swarm.errors import ScenarioError, quote
-from dro_swarm.methods.bundle.reports import DOUBT, HEIGHT, PIECE, SLOPE, WHOLE
-from dro_swarm.problem.arrays import Array, Compiled, Indices, Mask, finite_or_zero
+from dro_swarm.methods.bundle.report import AFFINE, COMPONENT, ERROR, SUBGRADIENT, VALUE
+from dro_swarm.methods.bundle.settings import Settings
+from dro_swarm.problem.arrays import Array, Compiled, Indices, finite_or_zero
 from dro_swarm.problem.expressions.affine import affine_map
 from dro_swarm.problem.expressions.nodes import element
-from dro_swarm.problem.function import STEEPEST, Formula
+from dro_swarm.problem.function import STEEPEST, Formula, Function
 from dro_swarm.problem.uncertainty import Region, free_directions
 from dro_swarm.worst_case.adversary import Adversary
 from dro_swarm.worst_case.maximiser import Peak
 from dro_swarm.worst_case.nonconvexity import curves_down
 
-_SHARPEST = 1e250  # a Hessian above this stands for an infinite one, as at the edge of a root
+_INFINITE = 1e250  # a Hessian above this stands for an infinite one, as at the edge of a root
 _NEGLIGIBLE = 1e-9  # of the largest weight or curvature
-_COUNTS = 1e-6  # of the largest multiplier
-_FLAT = 0.1  # of a ball's bend: where a peak is flatter, the planes at its rivals say more than its curvature
-_ROUND_OFF = 4 * np.finfo(float).eps
 
 
-class Tangents(NamedTuple):
-    """Planes in the columns of a report, and for each the point that it touches, or the element that it is of."""
+class NewCuts(NamedTuple):
+    """A table of cuts, and for each the point (x, y) at which it was taken, or its element in a vector of branches."""
 
-    planes: Array
+    table: Array
     sources: Array
 
 
-def moved(planes: Array, step: Array) -> Array:
-    """The same planes, with their heights at a point that is `step` away."""
-    planes[:, HEIGHT] += planes[:, SLOPE:] @ step
-    planes[:, DOUBT] += _ROUND_OFF * len(step) * (np.abs(planes[:, SLOPE:]) @ np.abs(step))
-    return planes
+def _cuts_at(function: Function, points: Array) -> Array:
+    """Linearises a function in x at each point (x, y). The columns that name a cut are left at 0."""
+    table = np.zeros((len(points), SUBGRADIENT + function.domain.space.size))
+    for cut, point in zip(table, points, strict=True):
+        cut[VALUE], cut[SUBGRADIENT:] = function.tangent(point)
+    if np.isfinite(table).all():
+        table[:, ERROR] = function.rounding(points)
+    return table
 
 
 class Branch:
-    """One branch, which may be uncertain."""
+    """One branch, which may be uncertain. It remembers its cuts, which the agent numbers in the order of sending."""
 
-    def __init__(self, adversary: Adversary, piece: int, alone: bool) -> None:
-        self.adversary, self.function, self.piece = adversary, adversary.function, piece
-        function = self.function
+    def __init__(self, adversary: Adversary, component: int, is_whole_row: bool, settings: Settings) -> None:
+        self.adversary, self.component, self._settings = adversary, component, settings
+        function = self._function = adversary.function
         self._size = function.domain.space.size
-        self._flat = isinstance(function, Formula) and function.is_affine
-        self._straight = self._flat and not function.blocks
-        self._whole = self._straight and alone
-        self._flat_sided = all(isinstance(each, Region) and each.shape.is_polyhedral for each in function.blocks)
-        self._crowded = False
-        self._seen: set[bytes] = set()
-        # The planes sent so far: their numbers among this agent's, and the points that they touch.
-        self._numbers: list[int] = []
-        self._points: list[Array] = []
-        self._tangents: list[tuple[Array, float, Array]] = []  # if convexity is only assumed
+        self._is_affine = isinstance(function, Formula) and function.is_affine
+        self._is_whole_row = is_whole_row
+        self._on_polytope = all(isinstance(each, Region) and each.shape.is_polyhedral for each in function.blocks)
+        self._known: set[bytes] = set()  # the points whose cuts need not be sent again
+        self._sent: list[tuple[int, Array, Array]] = []  # each cut's number, point and line of the table
 
-    def tangents(self, peaks: list[Peak]) -> Tangents | None:
-        """Those at the peaks that the others lack; None if the branch has no value or no slope."""
-        fresh = [point for _, point in peaks if self._key(point) not in self._seen]
-        planes = np.zeros((len(fresh), SLOPE + self._size))
-        planes[:, PIECE], planes[:, WHOLE] = self.piece, self._whole
-        for plane, point in zip(planes, fresh, strict=True):
-            plane[HEIGHT], plane[SLOPE:] = self.function.tangent(point)
-        if not np.isfinite(planes).all():
+    def new_cuts(self, peaks: list[Peak]) -> NewCuts | None:
+        """Takes cuts at the peaks that have none yet. Returns None if the branch has no value or no subgradient."""
+        points = np.array([point for _, point in peaks])[[self._key(point) not in self._known for _, point in peaks]]
+        table = _cuts_at(self._function, points)
+        if not np.isfinite(table).all():
             return None
-        points = np.array(fresh).reshape(len(fresh), len(peaks[0].point))
-        planes[:, DOUBT] = self.function.rounding(points)
-        if not self.function.proved_convex:
-            self._check_old_planes(peaks[0])
-            lows = planes[:, HEIGHT] - planes[:, DOUBT]
-            self._tangents += zip(fresh, lows.tolist(), planes[:, SLOPE:].copy(), strict=True)
-        return Tangents(planes, points)
-
-    def company(self, top: Peak, multipliers: Array) -> list[Peak]:
-        """Where the worst case is far from unique: its rivals, and the values that counted in the last step."""
-        self._crowded = bool(points := self.adversary.maximiser.rivals(top.point))
-        for number, point in zip(self._numbers, self._points, strict=True) if points else ():
-            if number < len(multipliers) and multipliers[number] > _COUNTS * multipliers.max():
-                points.append(np.concatenate([top.point[: self._size], point[self._size :]]))
-        return [*map(self.adversary.maximiser.peak, {point.tobytes(): point for point in points}.values())]
+        table[:, COMPONENT] = self.component
+        table[:, AFFINE] = self._is_whole_row and self._is_affine and not self._function.blocks
+        if not self._function.proved_convex:
+            self._check_convexity(peaks[0])
+        return NewCuts(table, points)
 
     def _key(self, point: Array) -> bytes:
-        return (point[self._size :] if self._flat else point).tobytes()
+        return (point[self._size :] if self._is_affine else point).tobytes()
 
-    def sent(self, first_number: int, tangents: Tangents) -> None:
-        self._seen.update(map(self._key, tangents.sources))
-        self._numbers += range(first_number, first_number + len(tangents.sources))
-        self._points += list(tangents.sources)
+    def record_sent(self, first_number: int, cuts: NewCuts) -> None:
+        self._known.update(map(self._key, cuts.sources))
+        self._sent += zip(count(first_number), cuts.sources, cuts.table)
 
-    def forget(self) -> None:
-        self._seen = set()
+    def resend(self) -> None:
+        self._known = set()
 
-    def _check_old_planes(self, top: Peak) -> None:
-        x, slack = top.point[: self._size], 1e-9 if isinstance(self.function, Formula) else 1e-4
-        for point, height, slope in self._tangents:
-            step = x - point[: self._size]
-            floor = height + slope @ step - slack * (abs(height) + np.abs(slope) @ (np.abs(step) + np.abs(x)) + 1e-3)
+    def near_maximisers(self, highest: Peak, multipliers: Array) -> list[Peak]:
+        """Where the worst case is far from unique, returns values of y nearly as bad, and those of the active cuts."""
+        points = self.adversary.maximiser.rivals(highest.point)
+        for number, point, _ in self._sent if points and self._settings.keep_active_maximisers else ():
+            if number < len(multipliers) and multipliers[number] > self._settings.active_share * multipliers.max():
+                points.append(np.concatenate([highest.point[: self._size], point[self._size :]]))
+        return [*map(self.adversary.maximiser.peak, {point.tobytes(): point for point in points}.values())]
+
+    def _check_convexity(self, highest: Peak) -> None:
+        """Refuses the function if an earlier cut lies plainly above it at the present x."""
+        function, x = self._function, highest.point[: self._size]
+        tolerance = 1e-9 if isinstance(function, Formula) else 1e-4
+        for _, point, cut in self._sent:
+            value, subgradient, step = cut[VALUE] - cut[ERROR], cut[SUBGRADIENT:], x - point[: self._size]
+            magnitude = abs(value) + np.abs(subgradient) @ (np.abs(step) + np.abs(x)) + 1e-3
+            least = value + subgradient @ step - tolerance * magnitude
             here = np.concatenate([x, point[self._size :]])
-            if floor > top.value and floor > self.function.value(here) + self.function.rounding(here[None])[0]:
-                raise self._refusal("it lies below one of its tangent planes")
+            if least > highest.value and least > function.value(here) + function.rounding(here[None])[0]:
+                raise self._not_convex("it lies below one of its tangent planes")
 
-    def _refusal(self, evidence: str) -> ScenarioError:
-        return ScenarioError(f"{quote(self.function.text)} is not convex in the variables: {evidence}.")
+    def _not_convex(self, reason: str) -> ScenarioError:
+        return ScenarioError(f"{quote(self._function.text)} is not convex in the variables: {reason}.")
 
-    def curvature(self, peaks: list[Peak], multipliers: Array, default: float) -> Array | None:
-        """Each peak takes the multipliers of the old planes nearest to it; without any yet, the top takes `default`."""
-        if self._straight:
+    def hessian(self, peaks: list[Peak], multipliers: Array, is_flat: bool) -> Array | None:
+        """Weighs each peak's Hessian by the multipliers of the cuts whose y is nearest to its own."""
+        if self._is_affine and not self._function.blocks:
             return None
         weights = np.zeros(len(peaks))
-        weights[0] = default
-        domain = self.function.domain
-        places = np.array([point[self._size :] for _, point in peaks])
+        domain = self._function.domain
+        ys = np.array([point[self._size :] for _, point in peaks])
         widths = (domain.upper - domain.lower)[self._size :] + 1e-300
-        for number, point in zip(self._numbers, self._points, strict=True):
+        for number, point, _ in self._sent:
             if number < len(multipliers) and multipliers[number] > 0:
-                weights[(((places - point[self._size :]) / widths) ** 2).sum(axis=1).argmin()] += multipliers[number]
+                weights[(((ys - point[self._size :]) / widths) ** 2).sum(axis=1).argmin()] += multipliers[number]
         chosen = np.flatnonzero(weights > _NEGLIGIBLE * weights.max())
-        return np.sum([weights[at] * self._hessian(peaks[at].point) for at in chosen], axis=0) if len(chosen) else None
+        terms = [weights[at] * self._worst_case_hessian(peaks[at].point, is_flat) for at in chosen]
+        return np.sum(terms, axis=0) if terms else None
 
-    def _hessian(self, point: Array) -> Array:
-        """Of the worst case as a function of x, near one peak: g_xx + g_xy (-g_yy)⁻¹ g_yx along the set."""
-        function, size = self.function, self._size
-        whole = _finite_part(function.hessian(point))
-        own = whole[:size, :size]
-        if not function.proved_convex and isinstance(function, Formula) and curves_down(own, function, point):
-            raise self._refusal("its Hessian has a negative eigenvalue")
-        if not function.blocks or (self._flat_sided and not whole[size:, size:].any()):
-            return own
-        basis, bends = free_directions(function.blocks, point, finite_or_zero(function.gradient(point)[1]))
-        if not basis.shape[1]:
-            return own
-        curvatures, axes = np.linalg.eigh(np.diag(bends) - basis.T @ whole @ basis)
-        peaked = curvatures > max(
-            _NEGLIGIBLE * max(np.abs(curvatures).max(), bends.max()), self._crowded * _FLAT * bends.max()
-        )
-        coupling = whole[:size] @ basis @ axes[:, peaked]
-        total: Array = own + coupling / curvatures[peaked] @ coupling.T
+    def _worst_case_hessian(self, point: Array, is_flat: bool) -> Array:
+        """Evaluates the formula above. `is_flat` says that cuts at near-maximisers cover the flat directions."""
+        function, size = self._function, self._size
+        full = _finite_part(function.hessian(point))
+        g_xx = full[:size, :size]
+        if not function.proved_convex and isinstance(function, Formula) and curves_down(g_xx, function, point):
+            raise self._not_convex("its Hessian has a negative eigenvalue")
+        if not function.blocks or (self._on_polytope and not full[size:, size:].any()):
+            return g_xx
+        face, set_curvatures = free_directions(function.blocks, point, finite_or_zero(function.gradient(point)[1]))
+        if not face.shape[1]:
+            return g_xx
+        curvatures, axes = np.linalg.eigh(np.diag(set_curvatures) - face.T @ full @ face)
+        least = _NEGLIGIBLE * max(np.abs(curvatures).max(), set_curvatures.max())
+        strict = curvatures > max(least, is_flat * self._settings.flat_peak * set_curvatures.max())
+        g_xy = full[:size] @ face @ axes[:, strict]
+        total: Array = g_xx + g_xy / curvatures[strict] @ g_xy.T
         return total
 
 
 def _finite_part(hessian: Array) -> Array:
-    """Without the coordinates in which the curvature is infinite."""
-    if np.abs(hessian).max() < _SHARPEST:
+    """Zeroes the coordinates in which the curvature is infinite."""
+    if np.abs(hessian).max() < _INFINITE:
         return hessian
-    usable = np.abs(hessian.diagonal()) < _SHARPEST
+    usable = np.abs(hessian.diagonal()) < _INFINITE
     part = np.where(usable & usable[:, None], hessian, 0.0)
-    return part if np.abs(part).max() < _SHARPEST else np.zeros(hessian.shape)
+    return part if np.abs(part).max() < _INFINITE else np.zeros(hessian.shape)
 
 
 class BranchVector:
-    """Many certain, convex branches, as the elements of one formula. `pieces` has the piece of each."""
+    """Many certain, convex branches as the elements of one formula. `components` gives the component of each."""
 
-    def __init__(self, formula: Formula, pieces: Indices) -> None:
-        self._formula, self._pieces, self._size = formula, pieces, formula.domain.space.size
-        flat = np.ones(len(pieces), dtype=bool)
-        self._curved = ~(
-            flat if formula.is_affine else formula.domain.curvatures(formula.node).of[formula.node].concave
-        )
-        self._wanted: Mask = np.ones(len(pieces), dtype=bool)
-        self._sent: list[tuple[int, Indices]] = []  # the first plane's number, and the elements
-        self._tops = np.zeros(len(pieces))
+    def __init__(self, formula: Formula, components: Indices) -> None:
+        self._formula, self._components, self._size = formula, components, formula.domain.space.size
+        self._wanted = np.ones(len(components), dtype=bool)  # an affine branch needs only one cut
+        affine = self._wanted if formula.is_affine else formula.domain.curvatures(formula.node).of[formula.node].concave
+        self._is_curved = ~affine
+        self._sent: list[tuple[int, NewCuts]] = []  # with the first cut's number
 
     @cached_property
-    def _values_and_slopes(self) -> Compiled:
+    def _values_and_jacobian(self) -> Compiled:
         point, values = self._formula.symbolic
         return Compiled(point, values, ca.jacobian(values, point)[:, : self._size])
 
     @cached_property
-    def _hessian(self) -> Compiled:
+    def _weighted_hessian(self) -> Compiled:
         point, values = self._formula.symbolic
-        weights = type(point).sym("weights", len(self._pieces))
-        slopes = ca.gradient(ca.dot(weights, values), point)[: self._size]
-        return Compiled(ca.vertcat(point, weights), ca.jacobian(slopes, point)[:, : self._size])
+        weights = type(point).sym("weights", len(self._components))
+        gradient = ca.gradient(ca.dot(weights, values), point)[: self._size]
+        return Compiled(ca.vertcat(point, weights), ca.jacobian(gradient, point)[:, : self._size])
 
-    def tangents(self, x: Array) -> Tangents | None:
-        chosen, count = np.flatnonzero(self._wanted), len(self._pieces)
-        planes = np.zeros((len(chosen), SLOPE + self._size))
+    def new_cuts(self, x: Array) -> NewCuts | None:
+        """Linearises all branches at once. Returns None if one has no value or no subgradient."""
+        formula, point, chosen = self._formula, self._formula.domain.at(x), np.flatnonzero(self._wanted)
+        table = np.zeros((len(chosen), SUBGRADIENT + self._size))
         if not len(chosen):
-            return Tangents(planes, chosen.astype(float))
-        formula, point = self._formula, self._formula.domain.at(x)
+            return NewCuts(table, chosen.astype(float))
         low, high = formula.enclosure.at(point)[0]
         if formula.is_affine:
-            heights, slopes = (low / 2 + high / 2)[:, 0], affine_map(formula.node, self._size)[0]
+            values, jacobian = (low / 2 + high / 2)[:, 0], affine_map(formula.node, self._size)[0]
         else:
-            heights, flat = np.split(self._values_and_slopes(point), [count])
-            slopes = flat.reshape(self._size, count).T
-        planes[:, PIECE], planes[:, HEIGHT], planes[:, DOUBT] = (
-            self._pieces[chosen],
-            heights[chosen],
-            (high - low)[chosen, 0],
-        )
-        planes[:, SLOPE:] = slopes[chosen]
-        for row in np.flatnonzero(~(np.abs(planes).max(axis=1) < STEEPEST)).tolist():
-            single = formula.like(element(formula.node, int(chosen[row])))
-            planes[row, HEIGHT], planes[row, SLOPE:] = single.tangent(point)
-            planes[row, DOUBT] = single.rounding(point[None])[0]
-        if not np.isfinite(planes).all():
+            values, entries = np.split(self._values_and_jacobian(point), [len(self._components)])
+            jacobian = entries.reshape(self._size, len(values)).T
+        table[:, VALUE], table[:, SUBGRADIENT:] = values[chosen], jacobian[chosen]
+        table[:, ERROR] = (high - low)[chosen, 0]
+        for at in np.flatnonzero(~(np.abs(table).max(axis=1) < STEEPEST)).tolist():  # as at the edge of a domain
+            table[at] = _cuts_at(formula.like(element(formula.node, int(chosen[at]))), point[None])[0]
+        table[:, COMPONENT] = self._components[chosen]
+        return NewCuts(table, chosen.astype(float)) if np.isfinite(table).all() else None
+
+    def record_sent(self, first_number: int, cuts: NewCuts) -> None:
+        self._sent.append((first_number, cuts))
+        self._wanted = self._is_curved
+
+    def resend(self) -> None:
+        self._wanted = np.ones(len(self._components), dtype=bool)
+
+    def hessian(self, x: Array, multipliers: Array) -> Array | None:
+        """Weighs each branch's Hessian by the multipliers of its cuts."""
+        if not self._is_curved.any():
             return None
-        if not self._sent:
-            highest = np.full(self._pieces.max() + 1, -np.inf)
-            np.maximum.at(highest, self._pieces, heights)
-            self._tops = 1.0 * (heights == highest[self._pieces])
-        return Tangents(planes, chosen.astype(float))
-
-    def sent(self, first_number: int, tangents: Tangents) -> None:
-        self._sent.append((first_number, tangents.sources.astype(np.intp)))
-        self._wanted = self._curved
-
-    def forget(self) -> None:
-        self._wanted = np.ones(len(self._pieces), dtype=bool)
-
-    def curvature(self, x: Array, multipliers: Array, default: float) -> Array | None:
-        """Without multipliers yet, each piece's highest branch takes `default`."""
-        if not self._curved.any():
-            return None
-        weights = default * self._tops
-        for first, elements in self._sent:
-            known = multipliers[first : first + len(elements)]
-            weights[elements[: len(known)]] += np.maximum(known, 0)
-        hessian = self._hessian(np.concatenate([self._formula.domain.at(x), weights]))
+        weights = np.zeros(len(self._components))
+        for first, cuts in self._sent:
+            known = multipliers[first : first + len(cuts.table)]
+            weights[cuts.sources[: len(known)].astype(np.intp)] += np.maximum(known, 0)
+        hessian = self._weighted_hessian(np.concatenate([self._formula.domain.at(x), weights]))
         return _finite_part(hessian.reshape(self._size, self._size))

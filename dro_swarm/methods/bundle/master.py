@@ -1,227 +1,234 @@
-"""What every agent concludes from an exchange: the bounds, the best point, and the next point to try."""
+"""The update that every agent makes alike, from an exchange's reports to the bounds and the next trial point.
 
+This is a proximal bundle method, as in Hiriart-Urruty and Lemaréchal, Convex Analysis and Minimization Algorithms II,
+XV.3, with two differences. The proximal centre is always the latest trial point, so there is no test for serious and
+null steps: a step that fails badly is followed by one halfway back to the incumbent. And it stops on a proved gap.
+"""
+
+import math
 from collections.abc import Sequence
-from typing import TypeVar
+from dataclasses import replace
 
-import numpy as np
-
+from dro_swarm.certificate.feasibility import Feasibility
 from dro_swarm.methods import endings
-from dro_swarm.methods.bundle.bounds import Bounds
-from dro_swarm.methods.bundle.clash import Clash
-from dro_swarm.methods.bundle.domain import DomainSearch
-from dro_swarm.methods.bundle.evidence import Evidence
-from dro_swarm.methods.bundle.linear_rows import tight_rows
-from dro_swarm.methods.bundle.lookahead import PRESSED, Lookahead
-from dro_swarm.methods.bundle.model import Model, Step
-from dro_swarm.methods.bundle.progress import Progress
-from dro_swarm.methods.bundle.reports import WHOLE, Findings, Kind, Safety, Trouble
-from dro_swarm.methods.bundle.step import NewtonStep
-from dro_swarm.methods.bundle.trial_point import TrialPoint
-from dro_swarm.methods.bundle.wide_box import WideBox
+from dro_swarm.methods.bundle.acceleration import Extrapolation, SecondOrderCorrection
+from dro_swarm.methods.bundle.affine_rows import implicit_equalities
+from dro_swarm.methods.bundle.conflict import conflicting_agents, deletion_filter
+from dro_swarm.methods.bundle.evaluation import evaluate
+from dro_swarm.methods.bundle.master_problem import MasterProblem, Solution
+from dro_swarm.methods.bundle.report import AFFINE, Failure, Report
+from dro_swarm.methods.bundle.restoration import complete_rows, enter_domain, leave_overflow, move_inside
+from dro_swarm.methods.bundle.state import Progress, State
+from dro_swarm.methods.bundle.step import Step, merit_gap, proximal_metric, proximal_step
+from dro_swarm.methods.bundle.warm_step import warm_step
+from dro_swarm.methods.bundle.wide_box import inner_box, outside_bound
 from dro_swarm.problem.arrays import Array
-from dro_swarm.problem.space import Space
-from dro_swarm.protocol.messages import Status
 
-_SLACK_SHARE = 1 / 8  # of the allowed gap or of a row's margin, which the agents' enclosures may use up together
-_ROUNDING_SHARE = 0.1  # of a gap: with more than this, rounding is what keeps it open
-_TROUBLES = {
-    Trouble.NO_VALUE: "A function has no value at the points that were tried; keep the box inside its domain.",
-    Trouble.OVERFLOW: "A function overflows at the points that were tried; narrow the box, or rescale the function.",
-    Trouble.NO_SLOPE: "A function has no slope at the points that were tried, which lie on the edge of its domain.",
+_ROUNDING_SHARE = 0.1  # of the gap: with more than this, rounding is named as what keeps it open
+_FAILURES = {
+    Failure.NO_VALUE: "A function has no value at the points that were tried; keep the box inside its domain.",
+    Failure.OVERFLOW: "A function overflows at the points that were tried; narrow the box, or rescale the function.",
+    Failure.NO_SLOPE: "A function has no slope at the points that were tried, which lie on the edge of its domain.",
 }
-_Part = TypeVar("_Part")
 
 
-def _copy(part: _Part) -> _Part:
-    """As `copy.copy`, which takes several times as long."""
-    twin = object.__new__(type(part))
-    vars(twin).update(vars(part))
-    return twin
+def update(state: State, reports: Sequence[Report]) -> State:
+    """Adds the new cuts, updates the incumbent, and goes on in the phase that the run is in."""
+    state = _add_reports(state, reports)
+    latest = state.history[-1]
+    if state.exchanges - state.progress.exchange > state.settings.patience:
+        return replace(state, ending=("infeasible", "") if state.conflict.agents else ("limit", _why_stalled(state)))
+    if state.conflict.agents:
+        return _reduce_conflict(state, state.conflict.agents)
+    if latest.undefined and frozenset.intersection(*(each.undefined for each in state.history)):
+        return _find_domain(state)
+    if latest.failure and (defined := [each.x for each in state.history if not each.failure]):
+        moved = leave_overflow(state.cuts, state.region) if latest.failure == Failure.OVERFLOW else None
+        return replace(state, region=moved or state.region.moved_to((latest.x + defined[-1]) / 2))
+    if not latest.same_point and state.exchanges > 1:
+        return state  # processors rounded differently, so all try the first agent's point next
+    return _iterate(state, reports)
 
 
-class Master:
-    """Never changed once `after` has returned it, so simulated agents can share one."""
+def _iterate(state: State, reports: Sequence[Report]) -> State:
+    """Makes one iteration: master problem, lower bound, stopping rule, step."""
+    if (state := _test_termination(state)).ending:
+        return state
+    problem = MasterProblem(state.cuts, state.region)
+    cost_range = max(state.bounds.cost_range, state.region.travelled_share * float(problem.ranges[0]))
+    state = replace(state, bounds=replace(state.bounds, cost_range=cost_range))
+    if state.follows_warm_step:  # its probes have usually closed the gap, which the linear program alone can show
+        state = replace(state, follows_warm_step=False)
+        if state.history[-1].candidate and (state := _test_termination(_solve_linear(state, problem)[0])).ending:
+            return state
 
-    def __init__(self, space: Space, swarm_size: int, tolerance: float) -> None:
-        self._swarm_size = swarm_size
-        self.evidence = Evidence(space)
-        self.point = TrialPoint(space)
-        self.bounds = Bounds(tolerance)
-        self.step = NewtonStep(tolerance)
-        self.domain = DomainSearch(swarm_size)
-        self.clash = Clash()
-        self.progress = Progress()
-        self.wide_box = WideBox()
-        self.ending: tuple[Status, str] | None = None
-        self.event = ""
-        self._ring: list[Array] = []
-        self.may_be_last = False  # whether the next exchange is expected to close the gap
+    metric = proximal_metric(reports, problem, merit_gap(problem, state.prices, state.bounds))
+    if any(report.constraint_hessians for report in reports) and (warm := _warm_step(state, reports, problem, metric)):
+        return warm
+    step = proximal_step(problem, metric, state.margins, state.bounds)
+    state = _raise_lower_bound(replace(state, region=step.problem.region, margins=step.margins), problem, step.solution)
 
-    @property
-    def proved_lower_bound(self) -> float | None:
-        """Planes from finite differences may be a little too high, so they prove nothing."""
-        known = self.evidence.exact_slopes and not self.clash.suspects and np.isfinite(self.bounds.lower)
-        return self.bounds.lower if known else None
+    is_solved = step.solution.status == "solved"
+    has_converged = is_solved and state.bounds.would_close(step.model_cost)  # the model predicts no real decrease
+    is_slow = (state.exchanges - state.progress.exchange + 1) % state.settings.linear_program_period == 0
+    is_due = not is_solved or is_slow or (has_converged and state.settings.linear_program_on_convergence)
+    if is_due and not state.bounds.have_met:
+        state, linear = _solve_linear(state, problem)
+        step = step if is_solved else step._replace(solution=linear)
+    if state.ending or state.conflict.agents or (state := _test_termination(state)).ending:
+        return state
 
-    def multipliers(self, agent: int) -> Array | None:
-        """Of an agent's planes, in the order sent."""
-        weights = self.step.weights
-        return None if weights is None else weights[self.evidence.planes.agent[: len(weights)] == agent]
+    if (state := _note_progress(state, problem, step.solution.prices)).ending:
+        return state
+    return _take_step(_split_wide_box(state, metric) if has_converged else state, step)
 
-    def prices(self, agent: int) -> dict[tuple[int, int], float]:
-        """Of the inequalities that an agent has a part in and that the last step pressed on, by kind and number."""
-        planes, prices = self.evidence.planes, self.step.prices.tolist()
-        return {
-            (kind, number): price
-            for (kind, _, number), owners, price in zip(planes.rows, planes.owners, prices, strict=False)
-            if kind in (Kind.PRIVATE, Kind.COUPLED) and agent in owners and price > PRESSED * max(prices)
-        }
 
-    @property
-    def probes(self) -> list[Array]:
-        """Further points at which the agents are to take planes."""
-        return [*self.wide_box.probes, *self._ring]
+def _add_reports(state: State, reports: Sequence[Report]) -> State:
+    cuts, region, bounds = state.cuts.extended(reports), state.region._replace(centre=reports[0].x), state.bounds
+    if state.settings.find_implicit_equalities and any(report.cuts[:, AFFINE].any() for report in reports):
+        cuts = replace(cuts, implicit_equalities=implicit_equalities(cuts, region.centre, region.space))
+    evaluation = evaluate(reports, cuts, region.space)
+    if evaluation.candidate:
+        bounds = bounds.with_feasible_point(evaluation.candidate, state.exchanges)
+    return replace(state, cuts=cuts, region=region, bounds=bounds, history=(*state.history, evaluation), probes=())
 
-    def tight_constraints(self, agent: int) -> set[int]:
-        """The numbers of an agent's own inequalities that can hold only with equality."""
-        keys = list(self.evidence.planes.rows) if self.point.tight else []
-        return {keys[row][2] for row in self.point.tight if keys[row][:2] == (Kind.PRIVATE, agent)}
 
-    def precision(self, kind: Kind, number: int) -> float:
-        """How closely one agent must bound its part of the cost or of a coupled row."""
-        row = self.evidence.planes.rows.get((kind, -1, number)) if kind == Kind.COUPLED else None
-        return self.step.slack(row) * _SLACK_SHARE / self._swarm_size
+def _test_termination(state: State) -> State:
+    bounds, cuts = state.bounds, state.cuts
+    if bounds.have_crossed(cuts.exact_subgradients):
+        if cuts.is_tight.any() and cuts.proved_convex:  # the incumbent owed its cost to the equalities' tolerance
+            return replace(state, bounds=replace(bounds, incumbent=None))
+        bounds = replace(bounds, lower_bound=-math.inf)
+        return replace(state, bounds=bounds, ending=endings.contradiction(cuts.proved_convex))
+    if (best := bounds.incumbent) and bounds.have_met:
+        bounds = replace(
+            bounds, lower_bound=min(bounds.lower_bound, best.cost)
+        )  # that tolerance can undercut it a little
+        return replace(state, bounds=bounds, ending=("solved", endings.solved(best.guarantee)))
+    return state
 
-    def after(self, findings: Sequence[Findings]) -> "Master":
-        master = _copy(self)
-        vars(master).update({name: _copy(part) for name, part in vars(self).items() if hasattr(part, "__dict__")})
-        master._advance(findings)
-        return master
 
-    def _advance(self, findings: Sequence[Findings]) -> None:
-        evidence, point = self.evidence, self.point
-        point.x = findings[0].x
-        evidence.add(findings)
-        self.wide_box.probes, self._ring = [], []
-        if any(report.planes[:, WHOLE].any() for report in findings):
-            point.tight = tight_rows(evidence.planes, point.x, point.space)
-        evidence.judge(findings, point.held(evidence.planes))
-        self.bounds.consider(findings, evidence)
-        self.domain.note(findings)
-        self.event = "feasible point" if evidence.feasible else "new planes"
-        if self.progress.has_stalled(evidence.exchanges):
-            self.ending = (
-                ("infeasible", self.clash.message(False)) if self.clash.suspects else ("limit", self._why_stalled())
-            )
-        elif self.clash.suspects:
-            self._narrow()
-        elif self.domain.never_defined:
-            if not self._found_clash(self.domain.lowest(evidence, point)):
-                self.domain.enter(evidence, point)
-        elif (halfway := self.domain.retreat(point.x)) is not None:
-            if self.domain.trouble != Trouble.OVERFLOW or not self.domain.leave_overflow(evidence, point):
-                point.move(halfway, evidence.planes)
-        elif evidence.same_point or evidence.exchanges == 1:
-            self.domain.remember(point.x)
-            self._improve(findings)
-        # Otherwise processors rounded differently, and all try the first agent's point next.
+def _raise_lower_bound(state: State, problem: MasterProblem, solution: Solution) -> State:
+    if solution.status != "solved":
+        return state
+    bounds, inner = state.bounds.with_dual_bound(bound := problem.dual_bound(solution)), state.inner_box
+    if inner and (best := bounds.incumbent) and not bounds.have_met and bounds.would_close(bound.at_x):
+        if inner.outside_bound < best.upper_bound:
+            inner = inner._replace(outside_bound=outside_bound(state.cuts, state.region, inner.space, best.upper_bound))
+        inside = problem.dual_bound(solution, inner.space).value
+        bounds = bounds.with_dual_bound(bound._replace(value=min(inside, inner.outside_bound)))
+    return replace(state, bounds=bounds, inner_box=inner)
 
-    def _improve(self, findings: Sequence[Findings]) -> None:
-        evidence, planes, point, bounds = self.evidence, self.evidence.planes, self.point, self.bounds
-        if self._is_over():
-            return
-        model = point.model(planes)
-        bounds.measure(model, point.travelled_share)
-        if any(report.bends for report in findings) and self._looked_ahead(findings, model):
-            return
-        may_be_last, self.may_be_last = self.may_be_last, False
-        if may_be_last and evidence.feasible:
-            self._lowest(model)
-            if self._is_over():
-                return
-        step = self.step.solve(findings, model, planes, point, bounds)
-        self._raise_floor(step)
-        # The linear program proves a clash, and may give the better bound once no step promises much.
-        converged = step.status == "solved" and bounds.is_level(self.step.promise)
-        slow = self.progress.is_slow(evidence.exchanges)
-        if (step.status != "solved" or converged or slow) and not bounds.is_level(bounds.lower):
-            lowest = self._lowest(model)
-            step = step if step.status == "solved" else lowest
-        if self.ending or self.clash.suspects or self._is_over():
-            return
-        if self.progress.is_cornered(evidence.safety == Safety.BORDERLINE and bounds.is_near(model.cost)):
-            self.ending = "limit", endings.ROUNDING if self.step.blurred else endings.NO_INTERIOR
-            return
-        self.progress.note(bounds.gap(model, step.prices), evidence.exchanges)
-        if slow:
-            point.look_farther()
-        if converged and bounds.best:
-            self.wide_box.ask(self.step.hessian, point.x, point.space, bounds.allowed(bounds.best.cost))
-        self.step.take(step, model, planes, point, bounds)
 
-    def _looked_ahead(self, findings: Sequence[Findings], model: Model) -> bool:
-        """Whether a repeated solve has ended, or has moved its point to where it may end next."""
-        planes, point, newton = self.evidence.planes, self.point, _copy(self.step)
-        step, margins = newton.rough(findings, model, planes, point, self.bounds)
-        if step.status != "solved":
-            return False
-        ahead = Lookahead(findings, step, planes, point, newton.hessian)
-        if (end := ahead.end(margins)) is None:
-            return False
-        self._raise_floor(step)
-        self.step, newton.weights, newton.prices = newton, step.weights, step.prices
-        if not self._is_over():
-            point.move(end, planes)
-            self._ring, self.may_be_last = ahead.probes(point.x, self.bounds.allowed(newton.promise)), True
-        return True
+def _solve_linear(state: State, problem: MasterProblem) -> tuple[State, Solution]:
+    """Solves the master problem without its proximal term, which gives the cuts' best bound or proves infeasibility."""
+    solution = problem.solve()
+    return _test_infeasibility(state, problem, solution) or _raise_lower_bound(state, problem, solution), solution
 
-    def _lowest(self, model: Model) -> Step:
-        lowest = model.lowest()
-        if lowest.status != "solved":
-            lowest = self.point.model(self.evidence.planes, whole_box=True).lowest()
-        if not self._found_clash(lowest):
-            self._raise_floor(lowest)
-        return lowest
 
-    def _raise_floor(self, step: Step) -> None:
-        evidence, point, bounds = self.evidence, self.point, self.bounds
-        if step.status == "solved":
-            bounds.raise_floor(floor := evidence.floor(step, point.x))
-            if bounds.best and not bounds.is_level(bounds.lower) and bounds.is_level(floor.at_x):
-                value = self.wide_box.floor(evidence.planes, step, point.x, point.space, bounds.best.ceiling)
-                bounds.raise_floor(floor._replace(value=value))
+def _split_wide_box(state: State, metric: Array) -> State:
+    """Asks for the probes of an inner box, if the box is wide and the centre is in no inner box yet."""
+    region, best, old = state.region, state.bounds.incumbent, state.inner_box
+    if not best or not state.settings.split_wide_box or not region.space.wide.any():
+        return state
+    if old and (old.space.clip(region.centre) == region.centre).all():
+        return state
+    inner, probes = inner_box(region, metric, state.bounds.allowed_gap(best.cost))
+    return replace(state, inner_box=inner, probes=tuple(probes))
 
-    def _is_over(self) -> bool:
-        evidence, bounds = self.evidence, self.bounds
-        if bounds.is_undercut(evidence.exact_slopes):
-            if self.point.held(evidence.planes).any() and evidence.proved_convex:
-                bounds.best = None  # it owed its cost to the equalities' tolerance
-            else:
-                bounds.lower, self.ending = -np.inf, endings.contradiction(evidence.proved_convex)
-        elif (best := bounds.close()) is not None:
-            self.ending = "solved", endings.solved(best.guarantee)
-        return self.ending is not None
 
-    def _why_stalled(self) -> str:
-        best, rounding = self.bounds.best, self.bounds.rounding + self.step.rounding
-        if self.domain.trouble:
-            return _TROUBLES[self.domain.trouble]
-        if rounding > _ROUNDING_SHARE * (best.ceiling - self.bounds.lower) if best else self.step.blurred:
-            return endings.ROUNDING
-        return endings.STALLED
+def _take_step(state: State, step: Step) -> State:
+    """Moves to the next trial point: the step's end, corrected and extrapolated, or back towards the incumbent."""
+    region, cuts, settings, best = state.region, state.cuts, state.settings, state.bounds.incumbent
+    change = step.solution.x - region.centre
+    predicted = step.model_cost + float(change @ step.metric @ change) / 2
+    if best and predicted - best.upper_bound > settings.backtrack_gaps * (best.upper_bound - state.bounds.lower_bound):
+        # Even the model's minimum is far above the incumbent, so the curvature here says nothing of the way back.
+        moved = region.moved_to((region.centre + state.history[state.bounds.incumbent_exchange].x) / 2)
+        extrapolation, correction, shrinking = Extrapolation(), None, settings.backtrack_shrinking
+    else:
+        extrapolation = state.extrapolation.after(change / region.widths, settings)
+        end = _corrected_end(state, step) + (extrapolation.factor - 1) * change
+        moved, shrinking = region.moved_to(region.space.clip(end)), extrapolation.factor
+        taken = (moved.centre - region.centre) / region.box_widths
+        correction = SecondOrderCorrection(taken, cuts.model_at(moved.centre))
+    moved = moved._replace(step_scale=moved.step_scale / shrinking)
+    return replace(state, region=moved, solution=step.solution, extrapolation=extrapolation, correction=correction)
 
-    def _found_clash(self, step: Step) -> bool:
-        suspects = frozenset() if self.bounds.best else self.evidence.clashing(step, self.point.x)
-        if suspects and not self.evidence.exact_slopes:
-            self.ending = "limit", endings.UNPROVED_CLASH
-        elif suspects:
-            self.clash.suspects = suspects
-            self._narrow()
-        return bool(suspects)
 
-    def _narrow(self) -> None:
-        self.event = "clash"
-        if self.clash.narrow(self.evidence, self.point):
-            self.progress.restart(self.evidence.exchanges)
-        if self.clash.doubted is None:
-            self.ending = "infeasible", self.clash.message(True)
+def _corrected_end(state: State, step: Step) -> Array:
+    """Solves the master problem again, as far inside each active constraint as that is expected to curve."""
+    (problem, metric, margins, solution), region = step, state.region
+    if state.correction is None:
+        return solution.x
+    change = (solution.x - region.centre) / region.box_widths
+    errors = state.correction.expected_errors(change, problem.values, state.settings) * state.cuts.has_interior
+    errors *= solution.prices * errors > state.settings.least_correction * margins.allowed_gap
+    if not errors.any() or not (errors > margins.by_row).any():
+        return solution.x
+    corrected = problem.solve(metric, margins.by_row + errors)
+    return corrected.x if corrected.status == "solved" else solution.x
+
+
+def _warm_step(state: State, reports: Sequence[Report], problem: MasterProblem, metric: Array) -> State | None:
+    if (found := warm_step(reports, problem, metric, state.margins, state.bounds)) is None:
+        return None
+    step, end, offsets = found
+    state = replace(state, margins=step.margins, solution=step.solution)
+    if (state := _test_termination(_raise_lower_bound(state, problem, step.solution))).ending:
+        return state
+    region = state.region.moved_to(end)
+    probes = tuple(region.space.clip(region.centre + offsets))
+    return replace(state, region=region, probes=probes, follows_warm_step=True)
+
+
+def _note_progress(state: State, problem: MasterProblem, prices: Array) -> State:
+    """Records a fall of the merit gap, and ends the run if optimal points keep lying on a constraint's boundary."""
+    bounds, cost = state.bounds, float(problem.values[0])
+    is_optimal = abs(cost - bounds.lower_bound) <= bounds.allowed_gap(cost)
+    count = state.borderline_optima + 1 if is_optimal and state.history[-1].feasibility == Feasibility.BORDERLINE else 0
+    if count >= state.settings.most_borderline_optima:
+        reason = endings.ROUNDING if state.margins.rounding_fills_interior else endings.NO_INTERIOR
+        return replace(state, ending=("limit", reason))
+    gap = merit_gap(problem, prices, bounds)
+    has_fallen = gap < state.settings.progress_ratio * state.progress.gap
+    progress = Progress(state.exchanges, gap) if has_fallen else state.progress
+    return replace(state, progress=progress, borderline_optima=count)
+
+
+def _why_stalled(state: State) -> str:
+    if failure := state.history[-1].failure:
+        return _FAILURES[failure]
+    bounds, margins = state.bounds, state.margins
+    if bounds.incumbent is None:
+        return endings.ROUNDING if margins.rounding_fills_interior else endings.STALLED
+    gap = bounds.incumbent.upper_bound - bounds.lower_bound
+    is_rounding = bounds.rounding_error + margins.rounding_cost > _ROUNDING_SHARE * gap
+    return endings.ROUNDING if is_rounding else endings.STALLED
+
+
+def _find_domain(state: State) -> State:
+    """Goes on while some agent's functions have had no value at any point, so that there is no model of the cost."""
+    cuts, region = state.cuts, state.region
+    problem = MasterProblem(cuts, region.unscaled(), complete_rows(cuts))
+    infeasible = _test_infeasibility(state, problem, problem.solve())
+    return infeasible or replace(state, region=enter_domain(cuts, region, state.history[-1].failure, state.exchanges))
+
+
+def _test_infeasibility(state: State, problem: MasterProblem, solution: Solution) -> State | None:
+    """Starts to reduce the conflict if the solution is a Farkas certificate, and otherwise returns None."""
+    if state.bounds.incumbent or not (agents := conflicting_agents(problem, solution)):
+        return None
+    if not state.cuts.exact_subgradients:
+        return replace(state, ending=("limit", endings.UNPROVED_CLASH))
+    return _reduce_conflict(state, agents)
+
+
+def _reduce_conflict(state: State, agents: frozenset[int]) -> State:
+    """Drops needless agents, and moves to a point that may satisfy all but the first undecided one."""
+    conflict = deletion_filter(agents, state.cuts, state.region, state.history)
+    if conflict.undecided is None:
+        return replace(state, conflict=conflict, ending=("infeasible", ""))
+    others = state.cuts.constraints_of(conflict.agents - {conflict.undecided})
+    progress = state.progress if conflict == state.conflict else Progress(state.exchanges)
+    return replace(state, conflict=conflict, progress=progress, region=move_inside(state.cuts, state.region, others))

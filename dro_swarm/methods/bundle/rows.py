@@ -1,12 +1,14 @@
-"""One of an agent's functions as a row of the model, with its branches."""
+"""One of an agent's functions as a row of the model: a sum of components, each the maximum of smooth branches."""
 
 import hashlib
 from typing import NamedTuple
 
 import numpy as np
 
-from dro_swarm.methods.bundle.branches import Branch, BranchVector, Tangents, moved
-from dro_swarm.methods.bundle.reports import KIND, NUMBER, Kind
+from dro_swarm.methods.bundle.branches import Branch, BranchVector, NewCuts
+from dro_swarm.methods.bundle.cuts import SLOPE_ROUND_OFF
+from dro_swarm.methods.bundle.report import ERROR, KIND, NUMBER, SUBGRADIENT, VALUE, Kind
+from dro_swarm.methods.bundle.settings import Settings
 from dro_swarm.problem.arrays import Array
 from dro_swarm.problem.function import Formula
 from dro_swarm.worst_case.adversary import Adversary, WorstCase
@@ -15,82 +17,77 @@ from dro_swarm.worst_case.pieces import split
 
 
 def coupled_number(label: str, element: int) -> int:
+    """Numbers a coupled row alike at every agent, whichever other labels the agent has."""
     return int.from_bytes(hashlib.sha256(f"{element} {label}".encode()).digest()[:6], "big")
 
 
-class Examined(NamedTuple):
-    """A row at one point: the peaks of each branch, and the tangents of each and then of the vector of branches."""
+class Linearisation(NamedTuple):
+    """A row at x: the peaks of each branch, and the new cuts of each branch and then of the vector of branches."""
 
     x: Array
-    peaks: list[list[Peak]]
-    tangents: list[Tangents]
+    peaks: list[tuple[list[Peak], bool]]  # with whether near-maximisers are among them
+    cuts: list[NewCuts]
 
 
 class Row:
-    def __init__(self, kind: Kind, number: int, adversary: Adversary) -> None:
+    def __init__(self, kind: Kind, number: int, adversary: Adversary, settings: Settings) -> None:
         self.kind, self.number, self.adversary = kind, number, adversary
-        function, self._vector = adversary.function, None
-        if not isinstance(function, Formula):
-            self._branches = [Branch(adversary, 0, alone=True)]
-            return
-        listed, vector, owners = split(function)
-        self._branches = [
-            Branch(adversary if branch is function else Adversary(branch), piece, alone=branch is function)
-            for piece, branches in enumerate(listed)
-            for branch in branches
-        ]
-        if vector is not None:
-            self._vector = BranchVector(function.like(vector, True), len(listed) + owners)
+        function = adversary.function
+        self._branches, self._vectors = list[Branch](), list[BranchVector]()
+        if isinstance(function, Formula):
+            listed, vector, components = split(function)
+            for component, branches in enumerate(listed):
+                for branch in branches:
+                    own = adversary if branch is function else Adversary(branch)
+                    self._branches.append(Branch(own, component, branch is function, settings))
+            if vector is not None:
+                self._vectors.append(BranchVector(function.like(vector, True), len(listed) + components))
+        else:
+            self._branches.append(Branch(adversary, 0, True, settings))
+        self._senders: list[Branch | BranchVector] = [*self._branches, *self._vectors]
 
-    def examine(self, x: Array, worst: WorstCase, multipliers: Array | None = None) -> Examined | None:
-        """None unless every branch has a tangent, as a sum that lacks a piece bounds nothing.
+    def linearise(self, x: Array, worst: WorstCase, multipliers: Array | None = None) -> Linearisation | None:
+        """Takes a cut at each peak, or returns None unless all have one: a sum that lacks a term bounds nothing.
 
-        With `multipliers` it takes more tangents where the worst case is not unique.
+        With `multipliers`, it also takes cuts at near-maximisers.
         """
         if worst.value == np.inf:
             return None
-        peaks = [self._peaks(branch, x, worst) for branch in self._branches]
-        if multipliers is not None:
-            peaks = [
-                own + branch.company(own[0], multipliers) for branch, own in zip(self._branches, peaks, strict=True)
-            ]
-        tangents = [branch.tangents(found) for branch, found in zip(self._branches, peaks, strict=True)]
-        tangents += [self._vector.tangents(x)] if self._vector else []
-        found = [each for each in tangents if each is not None]
-        return Examined(x, peaks, found) if len(found) == len(tangents) else None
+        peaks = [self._peaks(branch, x, worst, multipliers) for branch in self._branches]
+        cuts = [branch.new_cuts(own) for branch, (own, _) in zip(self._branches, peaks, strict=True)]
+        cuts += [vector.new_cuts(x) for vector in self._vectors]
+        found = [each for each in cuts if each is not None]
+        return Linearisation(x, peaks, found) if len(found) == len(cuts) else None
 
-    def _peaks(self, branch: Branch, x: Array, worst: WorstCase) -> list[Peak]:
-        """With the whole function's worst case among them, which a proof may have found."""
+    def _peaks(self, branch: Branch, x: Array, worst: WorstCase, multipliers: Array | None) -> tuple[list[Peak], bool]:
         peaks = worst.peaks if branch.adversary is self.adversary else branch.adversary.search(x).peaks
-        if not branch.adversary.maximiser.exact:
-            other = branch.adversary.maximiser.peak(worst.peaks[0].point)
-            return [other, *peaks] if other.value > peaks[0].value else peaks
-        return peaks
+        if not branch.adversary.maximiser.exact:  # the row's proof may have found a y that this search missed
+            of_row = branch.adversary.maximiser.peak(worst.peaks[0].point)
+            peaks = [of_row, *peaks] if of_row.value > peaks[0].value else peaks
+        near = [] if multipliers is None else branch.near_maximisers(peaks[0], multipliers)
+        return peaks + near, bool(near)
 
-    def hessians(self, examined: Examined, multipliers: Array | None) -> list[Array]:
-        """Before there are multipliers, the cost's highest branches have the weight 1."""
-        default = float(multipliers is None and self.kind == Kind.COST)
-        known, tops = np.empty(0) if multipliers is None else multipliers, dict[int, float]()
-        pairs = list(zip(self._branches, examined.peaks, strict=True))
-        for branch, peaks in pairs:
-            tops[branch.piece] = max(tops.get(branch.piece, -np.inf), peaks[0].value)
-        shares = [each.curvature(peaks, known, default * (peaks[0].value == tops[each.piece])) for each, peaks in pairs]
-        shares += [self._vector.curvature(examined.x, known, default)] if self._vector else []
-        return [share for share in shares if share is not None and share.any()]
+    def send(self, linearisation: Linearisation, first_number: int, x: Array) -> Array:
+        """Records the cuts as sent, and returns their table with the values at the report's point `x`."""
+        for sender, cuts in zip(self._senders, linearisation.cuts, strict=True):
+            sender.record_sent(first_number, cuts)
+            first_number += len(cuts.table)
+        table = np.concatenate([cuts.table for cuts in linearisation.cuts])
+        table[:, KIND], table[:, NUMBER] = self.kind, self.number
+        if linearisation.x is not x:
+            step, subgradients = x - linearisation.x, table[:, SUBGRADIENT:]
+            table[:, VALUE] += subgradients @ step
+            table[:, ERROR] += SLOPE_ROUND_OFF * len(step) * (np.abs(subgradients) @ np.abs(step))
+        return table
 
-    def forget(self) -> None:
-        """That any plane has been sent."""
-        for branch in self._branches:
-            branch.forget()
-        if self._vector:
-            self._vector.forget()
+    def resend(self) -> None:
+        """Lets the next linearisation repeat cuts that were sent before."""
+        for sender in self._senders:
+            sender.resend()
 
-    def send(self, examined: Examined, first_number: int, x: Array) -> Array:
-        """The planes, with their heights at `x`."""
-        for sender, tangents in zip([*self._branches, self._vector], examined.tangents, strict=False):
-            assert sender is not None
-            sender.sent(first_number, tangents)
-            first_number += len(tangents.planes)
-        planes = np.concatenate([tangents.planes for tangents in examined.tangents])
-        planes[:, KIND], planes[:, NUMBER] = self.kind, self.number
-        return planes if examined.x is x else moved(planes, x - examined.x)
+    def hessians(self, linearisation: Linearisation, multipliers: Array) -> list[Array]:
+        """Returns the branches' terms in the Lagrangian's Hessian, for these multipliers of the agent's cuts."""
+        pairs = zip(self._branches, linearisation.peaks, strict=True)
+        terms = [branch.hessian(peaks, multipliers, is_flat) for branch, (peaks, is_flat) in pairs]
+        terms += [vector.hessian(linearisation.x, multipliers) for vector in self._vectors]
+        return [term for term in terms if term is not None and term.any()]

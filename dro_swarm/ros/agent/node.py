@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable
 from typing import Any
+from weakref import WeakKeyDictionary
 
 from dro_swarm.ros.common.availability import require_ros
 
@@ -31,8 +32,10 @@ from dro_swarm.ros.transport.live_links import LiveLinks
 from dro_swarm.ros.transport.live_profile import check_live_profile
 from dro_swarm.ros.transport.scheduled_links import ScheduledLinks
 from dro_swarm.ros.transport.serialisation import solution_message
-from dro_swarm.scenario.repeated_solves import RepeatedSolves
+from dro_swarm.scenario.repeated_solves import RepeatedSolves, SharedWork
 from dro_swarm.scenario.scenario import Scenario
+
+_WORK_BY_CONTEXT = WeakKeyDictionary[Any, SharedWork]()  # each lives as long as its ROS context
 
 
 class AgentNode(Node):
@@ -84,7 +87,7 @@ class AgentNode(Node):
         self._outputs = Outputs(
             self, entry.name, settings.frame, bool(entry.single("goal")), len(scenario.names) <= 30 or on_robot
         )
-        solves = RepeatedSolves(scenario, index)
+        solves = RepeatedSolves(scenario, index, _WORK_BY_CONTEXT.setdefault(self.context, SharedWork()))
         self._around = Surroundings(scenario, solves, self._links, live, locator, Clock(self), settings.timeout)
         self._solver = SolvingThread(self._around, settings.repeat, settings.solve_on_start, self._deliver)
         self._heartbeat = HeartbeatThread(self, self._around, self._solver, self._outputs)

@@ -1,0 +1,160 @@
+"""The bundle of cuts, which is a cutting-plane model of the whole problem, and the lower bound that it proves.
+
+Each row is a sum of convex components, and each component lies above all of its cuts:
+
+    cutₖ(x) = valueₖ + subgradientₖ·(x - pointₖ),    modelᵢ(x) = Σ over the components of row i of maxₖ cutₖ(x).
+
+Take multipliers that add up, within each component, to its row's price: 1 for the cost, and at least 0 for an
+inequality. Then Σₖ multiplierₖ·cutₖ(x), the aggregate cut, is at most the cost at every feasible x, and its minimum
+over the box is a lower bound. See Hiriart-Urruty and Lemaréchal, Convex Analysis and Minimization Algorithms II, XV.
+"""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from dro_swarm.certificate.duality import box_minima
+from dro_swarm.methods.bundle.report import AFFINE, ERROR, SUBGRADIENT, VALUE, Kind, Report
+from dro_swarm.problem.arrays import Array, Indices, Mask
+from dro_swarm.problem.space import Space
+
+_VALUE_ROUND_OFF = 16 * np.finfo(float).eps
+SLOPE_ROUND_OFF = 4 * np.finfo(float).eps
+RowKey = tuple[int, int, int]
+
+
+def row_key(kind: int, agent: int, number: int) -> RowKey:
+    """Identifies a row across agents. One to which several agents add terms has -1 in place of the agent."""
+    return kind, -1 if kind in (Kind.COST, Kind.COUPLED, Kind.COUPLED_EQUALITY) else agent, number
+
+
+class DualBound(NamedTuple):
+    """The aggregate cut's minimum over a box and its value at x, both less the `rounding_error` at x."""
+
+    value: float
+    at_x: float
+    rounding_error: float
+
+
+@dataclass(frozen=True)
+class Cuts:
+    """All cuts so far, each agent's in the order in which it sent them. Row 0 is the total cost."""
+
+    table: Array  # in the columns of a report
+    point: Array
+    agent: Indices
+    component: Indices
+    rows: dict[RowKey, int] = field(default_factory=lambda: {row_key(Kind.COST, 0, 0): 0})
+    components: dict[tuple[int, int, int], int] = field(default_factory=dict)  # by row, agent and the agent's number
+    implicit_equalities: frozenset[int] = frozenset()  # the inequality rows that can hold only with equality
+    exact_subgradients: bool = True
+    proved_convex: bool = True
+
+    @staticmethod
+    def empty(size: int) -> "Cuts":
+        return Cuts(np.empty((0, SUBGRADIENT + size)), np.empty((0, size)), np.empty(0, np.intp), np.empty(0, np.intp))
+
+    def extended(self, reports: Sequence[Report]) -> "Cuts":
+        rows, components, agents, new = dict(self.rows), dict(self.components), [], []
+        for agent, report in enumerate(reports):
+            for kind, number, component in report.cuts[:, :AFFINE].astype(np.int64).tolist():
+                row = rows.setdefault(row_key(kind, agent, number), len(rows))
+                new.append(components.setdefault((row, agent, component), len(components)))
+                agents.append(agent)
+        return replace(
+            self,
+            table=np.vstack([self.table, *(report.cuts for report in reports)]),
+            point=np.vstack([self.point, np.array([report.x for report in reports])[agents]]),
+            agent=np.concatenate([self.agent, np.array(agents, dtype=np.intp)]),
+            component=np.concatenate([self.component, np.array(new, dtype=np.intp)]),
+            rows=rows,
+            components=components,
+            exact_subgradients=all(report.exact_subgradients for report in reports),
+            proved_convex=all(report.proved_convex for report in reports),
+        )
+
+    @cached_property
+    def subgradient(self) -> Array:
+        return np.ascontiguousarray(self.table[:, SUBGRADIENT:])
+
+    @cached_property
+    def component_row(self) -> Indices:
+        return np.array([row for row, _, _ in self.components], dtype=np.intp)
+
+    @cached_property
+    def row(self) -> Indices:
+        return self.component_row[self.component]
+
+    @cached_property
+    def latest(self) -> Indices:
+        """The index of each component's latest cut."""
+        found = np.zeros(len(self.components), dtype=np.intp)
+        np.maximum.at(found, self.component, np.arange(len(self.component)))
+        return found
+
+    @cached_property
+    def owners(self) -> list[frozenset[int]]:
+        """The agents that have a component in each row."""
+        owners: list[set[int]] = [set() for _ in self.rows]
+        for row, agent, _ in self.components:
+            owners[row].add(agent)
+        return [frozenset(agents) for agents in owners]
+
+    def rows_of(self, *kinds: Kind) -> Mask:
+        return np.array([kind in kinds for kind, _, _ in self.rows])
+
+    @cached_property
+    def is_equality(self) -> Mask:
+        return self.rows_of(Kind.EQUALITY, Kind.COUPLED_EQUALITY)
+
+    @cached_property
+    def is_tight(self) -> Mask:
+        """Marks the equalities, both written and implicit."""
+        return self.is_equality | [row in self.implicit_equalities for row in range(len(self.rows))]
+
+    @cached_property
+    def has_interior(self) -> Mask:
+        """Marks the user's inequalities that are no implicit equalities, and so can be given a margin."""
+        return self.rows_of(Kind.PRIVATE, Kind.COUPLED) & ~self.is_tight
+
+    @cached_property
+    def problem_rows(self) -> Mask:
+        return ~self.rows_of(Kind.EXPONENT)
+
+    def constraints_of(self, agents: Collection[int]) -> Mask:
+        """Marks the constraints in which no other agent has a part."""
+        return self.problem_rows & [row > 0 and owners.issubset(agents) for row, owners in enumerate(self.owners)]
+
+    def row_sums(self, by_component: Array) -> Array:
+        return np.bincount(self.component_row, by_component, len(self.rows)).astype(float)
+
+    def component_maxima(self, by_cut: Array) -> Array:
+        maxima = np.full(len(self.components), -np.inf)
+        np.maximum.at(maxima, self.component, by_cut)
+        return maxima
+
+    def values_at(self, x: Array) -> Array:
+        values: Array = self.table[:, VALUE] + (self.subgradient * (x - self.point)).sum(axis=1)
+        return values
+
+    def model_at(self, x: Array) -> Array:
+        """Returns the cutting-plane model of each row at x."""
+        return self.row_sums(self.component_maxima(self.values_at(x)))
+
+    def rounding_errors_at(self, x: Array) -> Array:
+        """Bounds by how much rounding may have raised each cut at x."""
+        magnitudes = np.abs(self.table[:, VALUE]) + np.abs(self.subgradient * (x - self.point)).sum(axis=1)
+        errors: Array = self.table[:, ERROR] + _VALUE_ROUND_OFF * magnitudes
+        return errors
+
+    def dual_bound(self, multipliers: Array, x: Array, box: Space, equality_error: float) -> DualBound:
+        """Minimises the aggregate cut over the box. Every lower bound and Farkas certificate comes from here."""
+        x, sizes = box.clip(x), np.abs(multipliers)
+        error = equality_error + float(sizes @ self.rounding_errors_at(x))
+        at_x = float(multipliers @ self.values_at(x)) - error
+        slope, slope_error = multipliers @ self.subgradient, SLOPE_ROUND_OFF * sizes @ np.abs(self.subgradient)
+        decreases = box_minima(slope, slope_error, np.zeros(len(x)), box.lower - x, box.upper - x)
+        return DualBound(at_x + float(decreases.sum()), at_x, error)

@@ -1,0 +1,140 @@
+"""The master problem: the cutting-plane model as a quadratic or linear program in the step d from a centre x.
+
+    minimise    Σ over the cost's components of rⱼ  +  dᵀ·W·d / 2
+    subject to  cutₖ(x + d) ≤ rⱼ                             for each cut k of each component j
+                Σ over row i's components of rⱼ ≤ -marginᵢ    for each inequality i
+                the equalities, and x + d in the box and the trust region.
+
+An inequality with one component needs no epigraph variable r: its cuts are constraints themselves. This is the
+disaggregated master problem of a proximal bundle method, and without W it is Kelley's. See Frangioni, Standard Bundle
+Methods, in Numerical Nonsmooth Optimization (2020).
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dro_swarm.methods.bundle.affine_rows import AffineRows
+from dro_swarm.methods.bundle.cuts import Cuts, DualBound
+from dro_swarm.methods.bundle.trust_region import TrustRegion
+from dro_swarm.problem.arrays import Array, Indices, Mask
+from dro_swarm.problem.space import Space
+from dro_swarm.solvers.programs import Program, solve_linear, solve_quadratic
+from dro_swarm.solvers.sparse_matrix import SparseMatrix
+
+
+class Solution(NamedTuple):
+    """The minimiser, the multipliers of the cuts and the prices of the rows; or, if infeasible, a dual ray."""
+
+    status: str
+    x: Array
+    multipliers: Array
+    prices: Array
+    equality_error: float = 0.0  # to be taken off the bound that the multipliers give
+
+
+class MasterProblem:
+    """The problem over the chosen rows. For the solver, d is in units of the expected step, and each r is its change
+    from the centre, in units of how far its component can rise in such a step.
+    """
+
+    def __init__(self, cuts: Cuts, region: TrustRegion, rows: Mask | None = None) -> None:
+        self.cuts, self.region = cuts, region
+        self._chosen = cuts.problem_rows if rows is None else rows
+        self._equalities = AffineRows(cuts, self._chosen & cuts.is_equality, region.space)
+        self._unit = region.widths * region.step_scale
+        self._slopes = cuts.subgradient * (self._unit * ~region.space.fixed)
+        self._slope_norms = np.abs(self._slopes).sum(axis=1)
+        self._errors = cuts.rounding_errors_at(region.centre)
+        self._cut_values = cuts.values_at(region.centre) - self._errors  # so that of two like cuts the surer counts
+        component_values = cuts.component_maxima(self._cut_values)
+        self._linearisation_errors = component_values[cuts.component] - self._cut_values
+        touching = np.flatnonzero(self._linearisation_errors == 0)
+        self._highest_cut = np.zeros(len(cuts.components), dtype=np.intp)
+        self._highest_cut[cuts.component[touching]] = touching
+        rises = np.maximum(cuts.component_maxima(self._slope_norms - self._linearisation_errors), 0.0)
+        self._row_units = np.zeros(len(cuts.rows))
+        np.maximum.at(self._row_units, cuts.component_row, rises)
+        self._row_units[self._row_units == 0] = 1.0
+        least_units = region.settings.least_epigraph_unit * self._row_units[cuts.component_row]
+        self._epigraph_units = np.maximum(rises, least_units)
+        is_sum = (np.bincount(cuts.component_row, minlength=len(cuts.rows)) > 1) | (np.arange(len(cuts.rows)) == 0)
+        self._has_epigraph = self._chosen & ~cuts.is_equality & is_sum
+        self.values = cuts.row_sums(component_values)  # of each row at the centre
+        self.ranges = cuts.row_sums(rises) / region.step_scale  # each row's change across the trust region
+
+    @property
+    def rounding_errors(self) -> Array:
+        """What rounding may add to each row's value, in computing that value or in storing x."""
+        cuts, highest = self.cuts, self._highest_cut
+        return cuts.row_sums(
+            self._errors[highest] + np.abs(cuts.subgradient[highest]) @ np.spacing(np.abs(self.region.centre))
+        )
+
+    def dual_bound(self, solution: Solution, box: Space | None = None) -> DualBound:
+        """Bounds the cost over the box from below. For a dual ray, a positive bound proves infeasibility."""
+        box = box or self.region.space
+        return self.cuts.dual_bound(solution.multipliers, self.region.centre, box, solution.equality_error)
+
+    def solve(self, hessian: Array | None = None, margins: Array | float = 0.0) -> Solution:
+        """Solves the problem for W = `hessian`. Without one, it solves the linear program over the whole box."""
+        cuts, region, x, space = self.cuts, self.region, self.region.centre, self.region.space
+        if (ray := self._equalities.farkas_certificate(x)) is not None:
+            return Solution("infeasible", x, ray, np.zeros(len(cuts.rows)))
+        radius = np.inf if hessian is None else min(region.settings.longest_step, 1 / region.step_scale)
+        lower = np.maximum((space.lower - x) / self._unit, -radius)
+        upper = np.minimum((space.upper - x) / self._unit, radius)
+        margins = np.broadcast_to(margins, len(cuts.rows))
+        in_epigraph = self._has_epigraph[cuts.row]
+        slacks = np.where(in_epigraph, self._linearisation_errors, -self._cut_values - margins[cuts.row])
+        # A cut that no allowed step can make active would only harm the solver's scaling.
+        most_change = self._slope_norms + in_epigraph * self._slope_norms[self._highest_cut][cuts.component]
+        can_be_active = (slacks < max(-lower.min(), upper.max()) * most_change) | (in_epigraph & (slacks == 0))
+        can_be_active |= not region.settings.drop_inactive_cuts
+        kept = np.flatnonzero((self._chosen & ~cuts.is_equality)[cuts.row] & can_be_active)
+        sums = np.flatnonzero(self._has_epigraph[1:]) + 1
+        matrix, norms = self._constraint_matrix(kept, sums)
+        residuals = self._equalities.orthonormal_residuals(x)
+        limits = np.concatenate([-residuals, slacks[kept], -(self.values + margins)[sums]]) / norms
+
+        scaled = None if hessian is None else hessian * self._unit * self._unit[:, None]
+        cost_unit = self._row_units[0] if self._has_epigraph[0] else 1.0
+        epigraph_costs = ((cuts.component_row == 0) * self._epigraph_units)[self._has_epigraph[cuts.component_row]]
+        cost, free = np.append(np.zeros(len(x)), epigraph_costs / cost_unit), np.full(len(epigraph_costs), np.inf)
+        program = Program(cost, matrix, limits, len(residuals), np.append(lower, -free), np.append(upper, free))
+        answer = solve_linear(program) if scaled is None else solve_quadratic(program, scaled / cost_unit)
+
+        duals = answer.multipliers * cost_unit / norms
+        of_equalities, of_cuts, of_sums = np.split(duals, [len(residuals), len(residuals) + len(kept)])
+        multipliers, prices = self._equalities.cut_multipliers(of_equalities), np.zeros(len(cuts.rows))
+        multipliers[kept], prices[sums] = np.maximum(of_cuts, 0), np.maximum(of_sums, 0)
+        prices[0] = self._has_epigraph[0] and answer.status == "solved"
+        self._make_dual_feasible(multipliers, prices)
+        end = space.clip(x + answer.point[: len(x)] * self._unit)
+        return Solution(answer.status, end, multipliers, prices, self._equalities.bound_error(of_equalities, x))
+
+    def _constraint_matrix(self, kept: Indices, sums: Indices) -> tuple[SparseMatrix, Array]:
+        """Stacks the equalities, the kept cuts and the summed rows. It also returns what each line was divided by."""
+        cuts, size, equalities = self.cuts, len(self._unit), self._equalities.orthonormal * self._unit
+        epigraphs = np.flatnonzero(self._has_epigraph[cuts.component_row])  # the components that have a variable r
+        on_r = (self._has_epigraph[cuts.row] * self._epigraph_units[cuts.component])[kept]
+        norms = np.append(np.abs(equalities).sum(axis=1), np.maximum(self._slope_norms[kept], on_r))
+        norms = np.append(np.where(norms == 0, 1.0, norms), self._row_units[sums])
+        first_sum = len(equalities) + len(kept)
+        on_d = np.vstack([equalities, self._slopes[kept]]) / norms[:first_sum, None]
+        linked, summed = np.flatnonzero(on_r), epigraphs[cuts.component_row[epigraphs] > 0]
+        lines = np.append(len(equalities) + linked, first_sum + np.searchsorted(sums, cuts.component_row[summed]))
+        columns = size + np.searchsorted(epigraphs, np.append(cuts.component[kept[linked]], summed))
+        entries = np.append(-on_r[linked], self._epigraph_units[summed]) / norms[lines]
+        return SparseMatrix.of(on_d).extended((len(norms), size + len(epigraphs)), lines, columns, entries), norms
+
+    def _make_dual_feasible(self, multipliers: Array, prices: Array) -> None:
+        """Makes each component's multipliers add up to its row's price, so the bound holds whatever the solver did."""
+        cuts = self.cuts
+        totals = np.bincount(cuts.component, multipliers, len(cuts.components))
+        has_epigraph = self._has_epigraph[cuts.component_row]
+        unweighted = has_epigraph & (totals <= 0)
+        multipliers[self._highest_cut[unweighted]], totals[unweighted] = 1.0, 1.0
+        factors = np.where(has_epigraph, prices[cuts.component_row] / np.where(has_epigraph, totals, 1.0), 1.0)
+        multipliers *= factors[cuts.component]
+        prices[cuts.component_row[~has_epigraph]] = totals[~has_epigraph]

@@ -1,0 +1,88 @@
+"""What an agent tells all others in one exchange, and its form on the wire."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+
+from dro_swarm.certificate.feasibility import Feasibility
+from dro_swarm.problem.arrays import Array, Mask
+
+_HEADER = 9
+# The columns of a table of cuts. KIND and NUMBER name the row. AFFINE says that the cut equals its component.
+# VALUE is at the report's point, and rounding may have raised it by ERROR. The subgradient fills the rest.
+KIND, NUMBER, COMPONENT, AFFINE, VALUE, ERROR, SUBGRADIENT = range(7)
+
+
+class Kind(IntEnum):
+    """The kinds of row. A row is one scalar function of the whole problem: the cost, or a constraint's left side."""
+
+    COST = 0
+    PRIVATE = 1
+    COUPLED = 2
+    DOMAIN = 3  # must be negative for a function to be defined, as -x for log(x)
+    EQUALITY = 4
+    COUPLED_EQUALITY = 5
+    EXPONENT = 6  # the argument of an exponential: no constraint, but its cuts show the way out of an overflow
+
+
+class Failure(IntEnum):
+    """The reasons why a function has no cut at a point."""
+
+    NONE = 0
+    NO_VALUE = 1
+    OVERFLOW = 2
+    NO_SLOPE = 3
+
+
+@dataclass(frozen=True)
+class Report:
+    """One agent's oracle output at the trial point `x`."""
+
+    x: Array
+    feasibility: Feasibility  # of the agent's private constraints
+    failure: Failure
+    exact_subgradients: bool  # false if some come from finite differences
+    proved_convex: bool
+    cost: float
+    cost_upper_bound: float
+    coupled: Array  # a line for each coupled term: row number, worst value found, upper bound, index in SENSES
+    cuts: Array
+    hessian: Array | None  # the agent's share of the Lagrangian's
+    constraint_hessians: Sequence[tuple[int, int, Array]] = ()  # with kind and number, for the warm step alone
+
+    def encode(self) -> Array:
+        """Returns the report as one vector, with only a triangle of each Hessian."""
+        flags = [self.feasibility, self.failure, self.exact_subgradients, self.proved_convex]
+        header = [len(self.x), len(self.coupled), len(self.cuts), *flags, self.cost, self.cost_upper_bound]
+        hessians = [] if self.hessian is None else [self.hessian[_triangle(len(self.x))]]
+        for kind, number, hessian in self.constraint_hessians:
+            hessians.append(np.append([kind, number], hessian[_triangle(len(self.x))]))
+        return np.concatenate([header, self.x, self.coupled.ravel(), self.cuts.ravel(), *hessians])
+
+    @staticmethod
+    def decode(data: Array) -> "Report":
+        *counts, cost, upper_bound = data[:_HEADER].tolist()
+        size, terms, cuts, feasibility, failure, exact, convex = map(int, counts)
+        coupled_at = _HEADER + size
+        cuts_at = coupled_at + 4 * terms
+        hessian_at = cuts_at + cuts * (SUBGRADIENT + size)
+        rest_at = hessian_at + size * (size + 1) // 2
+        rest = data[rest_at:].reshape(-1, 2 + rest_at - hessian_at)
+        flags = Feasibility(feasibility), Failure(failure), bool(exact), bool(convex)
+        tables = data[coupled_at:cuts_at].reshape(terms, 4), data[cuts_at:hessian_at].reshape(cuts, SUBGRADIENT + size)
+        hessian = _symmetric(data[hessian_at:rest_at], size) if len(data) > hessian_at else None
+        of_constraints = [(int(line[0]), int(line[1]), _symmetric(line[2:], size)) for line in rest]
+        return Report(data[_HEADER:coupled_at], *flags, cost, upper_bound, *tables, hessian, of_constraints)
+
+
+def _triangle(size: int) -> Mask:
+    indices = np.arange(size)
+    return indices[:, None] <= indices
+
+
+def _symmetric(entries: Array, size: int) -> Array:
+    matrix, triangle = np.zeros((size, size)), _triangle(size)
+    matrix[triangle] = matrix.T[triangle] = entries
+    return matrix

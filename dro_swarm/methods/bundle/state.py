@@ -1,0 +1,97 @@
+"""What every agent knows after an exchange. It is never changed, so agents in one process can share one."""
+
+import math
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from dro_swarm.methods.bundle.acceleration import Extrapolation, SecondOrderCorrection
+from dro_swarm.methods.bundle.bounds import Bounds
+from dro_swarm.methods.bundle.conflict import ConflictSearch
+from dro_swarm.methods.bundle.cuts import Cuts, row_key
+from dro_swarm.methods.bundle.evaluation import Evaluation
+from dro_swarm.methods.bundle.master_problem import Solution
+from dro_swarm.methods.bundle.report import Kind
+from dro_swarm.methods.bundle.settings import Settings
+from dro_swarm.methods.bundle.step import Margins
+from dro_swarm.methods.bundle.trust_region import TrustRegion
+from dro_swarm.methods.bundle.wide_box import InnerBox
+from dro_swarm.problem.arrays import Array
+from dro_swarm.problem.space import Space
+from dro_swarm.protocol.messages import Status
+
+
+class Progress(NamedTuple):
+    """The last exchange that made progress, and its merit gap."""
+
+    exchange: int = 0
+    gap: float = math.inf
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    swarm_size: int
+    cuts: Cuts
+    region: TrustRegion  # its centre is the next trial point
+    bounds: Bounds
+    margins: Margins
+    history: tuple[Evaluation, ...] = ()
+    solution: Solution | None = None  # of the master problem that gave the last step
+    probes: tuple[Array, ...] = ()  # further points at which the agents take cuts in the next exchange
+    extrapolation: Extrapolation = field(default_factory=Extrapolation)
+    correction: SecondOrderCorrection | None = None
+    follows_warm_step: bool = False
+    inner_box: InnerBox | None = None
+    progress: Progress = field(default_factory=Progress)
+    borderline_optima: int = 0  # optimal trial points in a row that lay on a constraint's very boundary
+    conflict: ConflictSearch = field(default_factory=ConflictSearch)
+    ending: tuple[Status, str] | None = None
+
+    @staticmethod
+    def initial(space: Space, swarm_size: int, tolerance: float, settings: Settings) -> "State":
+        region = TrustRegion(space, settings, space.centre, np.ones(space.size)).with_radius(settings.least_radius)
+        margins = Margins(np.zeros(1), settings.widest_margin, tolerance)
+        return State(swarm_size, Cuts.empty(space.size), region, Bounds(tolerance), margins)
+
+    @property
+    def settings(self) -> Settings:
+        return self.region.settings
+
+    @property
+    def exchanges(self) -> int:
+        return len(self.history)
+
+    @property
+    def proved_lower_bound(self) -> float | None:
+        """The lower bound, unless cuts come from finite differences, which may be a little too high."""
+        is_proved = self.cuts.exact_subgradients and not self.conflict.agents and np.isfinite(self.bounds.lower_bound)
+        return self.bounds.lower_bound if is_proved else None
+
+    @property
+    def prices(self) -> Array:
+        return np.zeros(1) if self.solution is None else self.solution.prices
+
+    def multipliers(self, agent: int) -> Array | None:
+        """Returns the last step's multipliers of an agent's cuts, in the order of sending."""
+        known = None if self.solution is None else self.solution.multipliers
+        return None if known is None else known[np.flatnonzero(self.cuts.agent[: len(known)] == agent)]
+
+    def active_prices(self, agent: int) -> dict[tuple[int, int], float]:
+        """Returns the prices of the active inequalities in which an agent has a part, by kind and number."""
+        least = self.settings.active_share * self.prices.max()
+        rows = zip(self.cuts.rows, self.cuts.owners, self.prices.tolist(), strict=False)
+        return {
+            (kind, number): price
+            for (kind, _, number), owners, price in rows
+            if kind in (Kind.PRIVATE, Kind.COUPLED) and agent in owners and price > least
+        }
+
+    def is_implicit_equality(self, agent: int, number: int) -> bool:
+        return self.cuts.rows.get(row_key(Kind.PRIVATE, agent, number)) in self.cuts.implicit_equalities
+
+    def precision(self, kind: Kind, number: int) -> float:
+        """Says how closely one agent must bound the worst case of its term in the cost or in a coupled row."""
+        row, margins = self.cuts.rows.get(row_key(kind, -1, number), 0), self.margins
+        room = abs(float(margins.by_row[row])) if 0 < row < len(margins.by_row) else margins.allowed_gap
+        return room * self.settings.enclosure_share / self.swarm_size

@@ -1,0 +1,59 @@
+"""The trust region round the trial point, which bounds the next step and sets the master problem's scale."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from dro_swarm.methods.bundle.settings import Settings
+from dro_swarm.problem.arrays import Array
+from dro_swarm.problem.space import Space
+
+_LEAST_STEP_SCALE = 1e-12
+
+
+class TrustRegion(NamedTuple):
+    """A step is at most `widths`: the box's, but only `radius` along a side that is so wide that it gives no scale.
+
+    It is also at most `settings.longest_step` times the expected step, which is `step_scale` times `widths`.
+    """
+
+    space: Space
+    settings: Settings
+    centre: Array
+    widths: Array
+    step_scale: float = 1.0
+
+    @property
+    def box_widths(self) -> Array:
+        return np.where(self.space.fixed, 1.0, self.space.upper - self.space.lower)
+
+    @property
+    def radius(self) -> float:
+        return float(self.widths.max(where=self.space.wide, initial=self.settings.least_radius))
+
+    @property
+    def travelled_share(self) -> float:
+        """The share of the radius that steps have used. The rest is room to grow, and says nothing of the scale."""
+        return max(self.settings.least_radius / self.radius, self.settings.least_travelled_share)
+
+    def with_radius(self, radius: float) -> "TrustRegion":
+        widths = self.box_widths
+        return self._replace(widths=np.where(self.space.wide, np.minimum(widths, radius), widths))
+
+    def unscaled(self) -> "TrustRegion":
+        return self._replace(step_scale=1.0)
+
+    def enlargements(self) -> Iterator["TrustRegion"]:
+        """Yields this region without its bound from the expected step, and then larger ones up to the whole box."""
+        yield (region := self.unscaled())
+        while (region.widths < region.box_widths).any():
+            yield (region := region.with_radius(self.settings.radius_growth * region.radius))
+
+    def moved_to(self, x: Array) -> "TrustRegion":
+        """Centres the region on x, and expects a step as long as this one. Only a long step lets the radius grow."""
+        step, settings = np.abs(x - self.centre), self.settings
+        longest = float(step.max(where=self.space.wide, initial=0.0))
+        most = np.inf if longest > settings.long_step * self.radius else self.radius
+        moved = self.with_radius(max(settings.least_radius, min(settings.radius_growth * longest, most)))
+        return moved._replace(centre=x, step_scale=float(np.clip((step / moved.widths).max(), _LEAST_STEP_SCALE, 1.0)))
