@@ -94,7 +94,7 @@ def test_a_conflict_names_only_those_who_clash():
 def test_a_feasible_set_with_no_interior_is_not_called_proved():
     agents = [{"cost": "sumsq(x)", "constraints": ["abs(x[0] + x[1] - 1) <= 0"]}, {"cost": "x[0]"}]
     result = solve(variables=box(2, -10, 10), agents=agents)
-    assert result.status == "limit" and "affine equalities" in result.message
+    assert result.status == "limit" and "affine equalities" in result.message and result.iterations <= 10
 
 
 def test_a_nonconvex_function_is_refused_by_agent_and_expression():

@@ -1,14 +1,20 @@
 """A node's later solves reuse what they can, and end as a fresh solve of the same inputs does."""
 
+from collections import Counter
+from dataclasses import replace
+from functools import partial
+
 import numpy as np
 import pytest
 from support.random_problems import RandomProblem
 
 import dro_swarm
 from dro_swarm.audit import measure
-from dro_swarm.methods.bundle import master
+from dro_swarm.methods.bundle import METHOD, bundle, master, master_problem
+from dro_swarm.methods.bundle.rows import Row
+from dro_swarm.methods.bundle.settings import Settings
 from dro_swarm.scenario.repeated_solves import RepeatedSolves, SharedWork
-from dro_swarm.worst_case.adversary import Auditor
+from dro_swarm.worst_case.adversary import Adversary, Auditor
 
 SIZE = 3
 TOPIC = {"topic": "given", "type": "std_msgs/msg/Float64"}
@@ -45,7 +51,8 @@ def inputs_at(turn, radius=3.0, weight=1.0):
 
 
 class Swarm:
-    def __init__(self, scenario):
+    def __init__(self, scenario, **settings):
+        scenario.method = replace(METHOD, run=partial(bundle, settings=Settings(**settings)))
         shared, self.start = SharedWork(), None
         self.nodes = [RepeatedSolves(scenario, index, shared) for index in range(len(scenario.names))]
 
@@ -80,13 +87,56 @@ def test_a_repeated_solve_ends_as_a_fresh_one(name):
     assert (costs[1] is costs[2] is costs[4]) == is_kept and costs[4] is not costs[5]
 
 
-@pytest.mark.parametrize("name", ["a ball", "coupled"])
-def test_after_a_small_move_one_step_is_enough(name):
-    swarm, exchanges = Swarm(scenario_of(MODELS[name][0])), []
+def exchanges_after_small_moves(name, **settings):
+    swarm, exchanges = Swarm(scenario_of(MODELS[name][0]), **settings), []
     for step in range(5):
         assert swarm.solve(inputs_at(step / 200)).status == "solved"
         exchanges.append(swarm.exchanges)
-    assert exchanges[0] > 2 and exchanges[1:] == [2] * 4
+    return exchanges
+
+
+@pytest.mark.parametrize(("name", "setting"), [("a ball", "most_warm_variables"), ("coupled", "warm_probe_rise")])
+def test_after_a_small_move_the_warm_step_and_its_probes_save_an_exchange(name, setting):
+    first, *later = exchanges_after_small_moves(name)
+    assert first > 2 and later == [2] * 4
+    assert min(exchanges_after_small_moves(name, **{setting: 0})) > 2
+
+
+def exchanges_round_a_circle(**settings):
+    model = REACH | {"cost": "sumsq(x - q)", "constraints": ["norm(x - q - d) <= 2.5 + i/2"]}
+    swarm = Swarm(scenario_of(model).replace({"agents": 6}), **settings)
+    for turn in (0, 0.05, 0.1):
+        angles = turn + np.pi * np.arange(6) / 3
+        swarm.solve([{"q": 3 * np.array([np.cos(a), np.sin(a)]), "w": np.array(1.0)} for a in angles])
+    return swarm.exchanges
+
+
+def test_one_correction_of_the_warm_step_is_not_enough():
+    assert exchanges_round_a_circle() == 2 < exchanges_round_a_circle(warm_corrections=1)
+
+
+def exchanges_from_far_away(**settings):
+    problem, random = RandomProblem(8, may_clash=False), np.random.default_rng(8)
+    swarm, nothing = Swarm(dro_swarm.Scenario(**problem.keys), **settings), [{}] * len(problem.shares)
+    first = swarm.solve(nothing)
+    swarm.start = first.x + problem.length * random.normal(size=(3, len(first.x)))[2]
+    swarm.solve(nothing)
+    return swarm.exchanges
+
+
+def test_a_warm_step_with_a_large_correction_is_better_not_taken():
+    assert exchanges_from_far_away() < exchanges_from_far_away(most_warm_correction=np.inf)
+
+
+def test_after_a_small_move_nothing_costly_is_done_twice(monkeypatch):
+    swarm, calls = Swarm(scenario_of(MODELS["coupled"][0] | {"constraints": ["norm(x - q - d) <= 9"]})), Counter()
+    for turn in (0, 0.005):
+        swarm.solve(inputs_at(turn))
+    for owner, name in [(master_problem, "solve_quadratic"), (Row, "hessians"), (Adversary, "decide")]:
+        real = getattr(owner, name)
+        monkeypatch.setattr(owner, name, lambda *given, name=name, real=real: calls.update([name]) or real(*given))
+    assert swarm.solve(inputs_at(0.01)).status == "solved" and swarm.exchanges == 2
+    assert calls == {"solve_quadratic": 1, "hessians": 2 * SIZE, "decide": SIZE}  # Hessians of the cost and the load
 
 
 @pytest.mark.parametrize("seed", [*range(92, 100), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(92))])

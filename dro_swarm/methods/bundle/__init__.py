@@ -4,18 +4,19 @@ oracle.py makes an agent's cuts, master.py updates the common state.py from them
 """
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 from dro_swarm.methods.bundle import master
 from dro_swarm.methods.bundle.oracle import Oracle
 from dro_swarm.methods.bundle.report import Report
-from dro_swarm.methods.bundle.settings import DEFAULTS, Settings
+from dro_swarm.methods.bundle.settings import Settings
 from dro_swarm.methods.bundle.state import State
 from dro_swarm.methods.bundle.warm_start import WarmStart
 from dro_swarm.methods.endings import Conflict
 from dro_swarm.methods.method import Method, Options, option
 from dro_swarm.network.network import LIVE
 from dro_swarm.problem.arrays import Array
-from dro_swarm.problem.problem import COUPLED_EQUALITIES, SHAPED_SETS
+from dro_swarm.problem.problem import COUPLED_EQUALITIES, SHAPED_SETS, Convexity
 from dro_swarm.protocol.agent import Agent
 from dro_swarm.protocol.messages import Message, Outcome, Packet, Protocol, Status
 from dro_swarm.worst_case.adversary import TIGHT_ROWS
@@ -29,7 +30,7 @@ class BundleOptions(Options):
     )
 
 
-def bundle(me: Agent, options: BundleOptions, settings: Settings = DEFAULTS) -> Protocol[Outcome]:
+def bundle(me: Agent, options: BundleOptions, settings: Settings) -> Protocol[Outcome]:
     """Runs one agent: query the oracle at the trial point, exchange the reports, update the model, and repeat."""
     warm = me.common if isinstance(me.common, WarmStart) else None
     oracle, state = Oracle(me, warm, settings), _initial_state(me, warm, options.tolerance, settings)
@@ -80,20 +81,20 @@ def _follow(me: Agent, oracle: Oracle, state: State, peer: Packet) -> Outcome:
 def _outcome(me: Agent, oracle: Oracle, state: State, status: Status, message: str) -> Outcome:
     """Returns the incumbent if there is one. The message for `infeasible` is written here, as it needs the names."""
     message += oracle.failure_message if message and state.history and state.history[-1].failure else ""
-    outcome = Outcome(status, message, state.region.centre, lower_bound=state.proved_lower_bound)
-    outcome = replace(outcome, convexity="proved" if state.cuts.proved_convex else "assumed")
+    convexity: Convexity = "proved" if state.cuts.proved_convex else "assumed"
+    outcome = Outcome(status, message, state.region.centre, lower_bound=state.proved_lower_bound, convexity=convexity)
     if status == "infeasible":
         conflict = Conflict(tuple(sorted(state.conflict.agents)))
         message = conflict.message(me.names, is_minimal=state.conflict.undecided is None) + me.auditor.advice(me.name)
         return replace(outcome, message=message, conflict=conflict.agents)
     if (best := state.bounds.incumbent) is None:
         return outcome
-    own, tight = oracle.checks[state.bounds.incumbent_exchange], len(state.cuts.implicit_equalities)
+    (own, violation), tight = oracle.checks[state.bounds.incumbent_exchange], len(state.cuts.implicit_equalities)
     return replace(
         outcome,
         x=state.history[state.bounds.incumbent_exchange].x,
-        violation=own.violation,
-        guarantee=best.guarantee if me.problem.senses else own.feasibility.guarantee,
+        violation=violation,
+        guarantee=best.guarantee if me.problem.senses else own.guarantee,
         cost=best.cost,
         swarm_guarantee=best.guarantee,
         details={TIGHT_ROWS: tight} if tight else {},
@@ -104,6 +105,6 @@ METHOD = Method(
     "bundle",
     "One proved point for all, with a lower bound, in a few floods. Tangent planes leave an agent.",
     BundleOptions,
-    bundle,
+    partial(bundle, settings=Settings()),
     takes=(LIVE, COUPLED_EQUALITIES, SHAPED_SETS),
 )

@@ -10,18 +10,19 @@ from typing import NamedTuple
 import numpy as np
 
 from dro_swarm.methods.bundle.settings import Settings
+from dro_swarm.methods.bundle.step import Step
 from dro_swarm.problem.arrays import Array
 
 
 class Extrapolation(NamedTuple):
     """The factor doubles while the steps keep their direction and about their length."""
 
-    step: Array | None = None  # in widths of the trust region
+    step: Array  # in widths of the trust region
     factor: float = 1.0
     steps_alike: int = 0
 
     def after(self, step: Array, settings: Settings) -> "Extrapolation":
-        if self.step is None or not self.step.any() or not step.any():
+        if not self.step.any() or not step.any():
             return Extrapolation(step)
         length, last_length = float(np.linalg.norm(step)), float(np.linalg.norm(self.step))
         cosine, ratio = float(step @ self.step) / length / last_length, length / last_length
@@ -38,11 +39,16 @@ class SecondOrderCorrection(NamedTuple):
     step: Array
     predicted: Array
 
-    def expected_errors(self, step: Array, values: Array, settings: Settings) -> Array:
-        """Estimates e for `step` from the rows' actual `values`, if it is parallel to the last and much shorter."""
-        square, last_square = float(step @ step), float(self.step @ self.step)
-        is_parallel = float(step @ self.step) ** 2 > settings.parallel_cosine**2 * square * last_square
-        if len(values) != len(self.predicted) or not is_parallel or square > settings.correction_ratio**2 * last_square:
-            return np.zeros(len(values))
-        errors: Array = np.maximum(values - self.predicted, 0.0) * (square / last_square)
-        return errors
+    def corrected_end(self, step: Step) -> Array:
+        """Solves again with the wider margins, if the step is parallel to the last one and much shorter."""
+        (problem, metric, margins, solution), settings = step, step.problem.region.settings
+        change = (solution.x - problem.region.centre) / problem.region.box_widths
+        square, last_square = float(change @ change), float(self.step @ self.step)
+        is_parallel = float(change @ self.step) ** 2 > settings.parallel_cosine**2 * square * last_square
+        is_short = square <= settings.correction_ratio**2 * last_square
+        if not is_parallel or not is_short or len(problem.values) != len(self.predicted):
+            return solution.x
+        rises = np.maximum(problem.values - self.predicted, 0.0) * (square / last_square) * problem.cuts.has_interior
+        rises *= solution.prices * rises > settings.least_correction * margins.allowed_gap
+        corrected = problem.solve(metric, margins.by_row + rises) if (rises > margins.by_row).any() else solution
+        return corrected.x if corrected.status == "solved" else solution.x

@@ -31,22 +31,18 @@ class AffineRows:
         np.add.at(self.matrix, self._places, cuts.subgradient[self._members])
         self._norms = _row_norms(self.matrix)
         self._left, singular_values, self.orthonormal = _truncated_svd(self.matrix / self._norms[:, None], space)
-        self._to_orthonormal = self._left.T / singular_values[:, None] / self._norms
+        self.to_orthonormal = self._left.T / singular_values[:, None] / self._norms
 
     def residuals(self, x: Array) -> Array:
-        if not len(self.rows):
-            return np.empty(0)
-        return np.bincount(self._places, self._cuts.values_at(x)[self._members], len(self.rows)).astype(float)
-
-    def orthonormal_residuals(self, x: Array) -> Array:
-        return self._to_orthonormal @ self.residuals(x)
+        values = self._cuts.values_at(x)[self._members] if len(self.rows) else np.empty(0)
+        return np.bincount(self._places, values, len(self.rows)).astype(float)
 
     def tolerances(self, x: Array) -> Array:
         return tolerance(self.matrix, self.matrix @ x - self.residuals(x), x)
 
     def cut_multipliers(self, multipliers: Array) -> Array:
         """Turns the multipliers of the orthonormal rows into those of all cuts."""
-        return self._on_cuts(multipliers @ self._to_orthonormal)
+        return self._on_cuts(multipliers @ self.to_orthonormal)
 
     def _on_cuts(self, by_row: Array) -> Array:
         by_cut = np.zeros(len(self._cuts.table))
@@ -64,7 +60,7 @@ class AffineRows:
 
     def bound_error(self, multipliers: Array, x: Array) -> float:
         """Says by how much the optimum may depend on which of two nearly equal rows is believed."""
-        return float(np.abs(multipliers @ self._to_orthonormal) @ np.abs(self._inconsistency(x) * self._norms))
+        return float(np.abs(multipliers @ self.to_orthonormal) @ np.abs(self._inconsistency(x) * self._norms))
 
     def farkas_certificate(self, x: Array) -> Array | None:
         """Returns multipliers of the cuts that show the rows to disagree beyond their tolerance, if they do."""
@@ -99,7 +95,7 @@ def implicit_equalities(cuts: Cuts, x: Array, space: Space) -> frozenset[int]:
     unit = np.where(space.fixed, 1.0, np.minimum(space.upper - space.lower, 1.0))
     norms, first = _row_norms(inequalities.matrix * unit), len(equalities.orthonormal)
     matrix = np.vstack([equalities.orthonormal * unit, inequalities.matrix * unit / norms[:, None]])
-    limit = -np.concatenate([equalities.orthonormal_residuals(x), inequalities.residuals(x) / norms])
+    limit = -np.concatenate([equalities.to_orthonormal @ equalities.residuals(x), inequalities.residuals(x) / norms])
     bounds = np.append((space.lower - x) / unit, -np.inf), np.append((space.upper - x) / unit, 1.0)
     undecided = np.arange(len(limit)) >= first
     while undecided.any():

@@ -21,10 +21,6 @@ class Bounds:
     def allowed_gap(self, cost: float) -> float:
         return gap_tolerance(self.tolerance, cost, self.cost_range, self.rounding_error)
 
-    def with_feasible_point(self, candidate: Incumbent, exchange: int) -> "Bounds":
-        is_better = self.incumbent is None or candidate.upper_bound < self.incumbent.upper_bound
-        return replace(self, incumbent=candidate, incumbent_exchange=exchange) if is_better else self
-
     def with_dual_bound(self, bound: DualBound) -> "Bounds":
         is_better = bound.value > self.lower_bound
         return replace(self, lower_bound=bound.value, rounding_error=bound.rounding_error) if is_better else self

@@ -53,11 +53,11 @@ class Branch:
     """One branch, which may be uncertain. It remembers its cuts, which the agent numbers in the order of sending."""
 
     def __init__(self, adversary: Adversary, component: int, is_whole_row: bool, settings: Settings) -> None:
-        self.adversary, self.component, self._settings = adversary, component, settings
+        self.adversary, self._component, self._settings = adversary, component, settings
         function = self._function = adversary.function
         self._size = function.domain.space.size
         self._is_affine = isinstance(function, Formula) and function.is_affine
-        self._is_whole_row = is_whole_row
+        self._is_affine_row = is_whole_row and self._is_affine and not function.blocks
         self._on_polytope = all(isinstance(each, Region) and each.shape.is_polyhedral for each in function.blocks)
         self._known: set[bytes] = set()  # the points whose cuts need not be sent again
         self._sent: list[tuple[int, Array, Array]] = []  # each cut's number, point and line of the table
@@ -68,8 +68,7 @@ class Branch:
         table = _cuts_at(self._function, points)
         if not np.isfinite(table).all():
             return None
-        table[:, COMPONENT] = self.component
-        table[:, AFFINE] = self._is_whole_row and self._is_affine and not self._function.blocks
+        table[:, COMPONENT], table[:, AFFINE] = self._component, self._is_affine_row
         if not self._function.proved_convex:
             self._check_convexity(peaks[0])
         return NewCuts(table, points)

@@ -45,17 +45,13 @@ class Cuts:
 
     table: Array  # in the columns of a report
     point: Array
-    agent: Indices
-    component: Indices
+    agent: Indices = field(default_factory=lambda: np.empty(0, dtype=np.intp))
+    component: Indices = field(default_factory=lambda: np.empty(0, dtype=np.intp))
     rows: dict[RowKey, int] = field(default_factory=lambda: {row_key(Kind.COST, 0, 0): 0})
     components: dict[tuple[int, int, int], int] = field(default_factory=dict)  # by row, agent and the agent's number
     implicit_equalities: frozenset[int] = frozenset()  # the inequality rows that can hold only with equality
     exact_subgradients: bool = True
     proved_convex: bool = True
-
-    @staticmethod
-    def empty(size: int) -> "Cuts":
-        return Cuts(np.empty((0, SUBGRADIENT + size)), np.empty((0, size)), np.empty(0, np.intp), np.empty(0, np.intp))
 
     def extended(self, reports: Sequence[Report]) -> "Cuts":
         rows, components, agents, new = dict(self.rows), dict(self.components), [], []

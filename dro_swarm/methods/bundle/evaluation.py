@@ -46,8 +46,8 @@ def evaluate(reports: Sequence[Report], cuts: Cuts, space: Space) -> Evaluation:
         violated += {frozenset(senders[terms[:, 0] == number].tolist()) for number in set(terms[:, 0].tolist())}
     candidate = None
     if same_point and feasibility >= Feasibility.SEARCHED:
-        costs = [report.cost for report in reports], [report.cost_upper_bound for report in reports]
-        candidate = Incumbent(math.fsum(costs[0]), math.fsum(costs[1]), feasibility.guarantee)
+        upper_bound = math.fsum(report.cost_upper_bound for report in reports)
+        candidate = Incumbent(math.fsum(report.cost for report in reports), upper_bound, feasibility.guarantee)
     return Evaluation(x, same_point, feasibility, candidate, violated, undefined, max(each.failure for each in reports))
 
 

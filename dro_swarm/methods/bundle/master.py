@@ -18,10 +18,10 @@ from dro_swarm.methods.bundle.evaluation import evaluate
 from dro_swarm.methods.bundle.master_problem import MasterProblem, Solution
 from dro_swarm.methods.bundle.report import AFFINE, Failure, Report
 from dro_swarm.methods.bundle.restoration import complete_rows, enter_domain, leave_overflow, move_inside
-from dro_swarm.methods.bundle.state import Progress, State
+from dro_swarm.methods.bundle.state import State
 from dro_swarm.methods.bundle.step import Step, merit_gap, proximal_metric, proximal_step
-from dro_swarm.methods.bundle.warm_step import warm_step
-from dro_swarm.methods.bundle.wide_box import inner_box, outside_bound
+from dro_swarm.methods.bundle.warm_start import warm_step
+from dro_swarm.methods.bundle.wide_box import branched_bound, inner_box
 from dro_swarm.problem.arrays import Array
 
 _ROUNDING_SHARE = 0.1  # of the gap: with more than this, rounding is named as what keeps it open
@@ -36,7 +36,7 @@ def update(state: State, reports: Sequence[Report]) -> State:
     """Adds the new cuts, updates the incumbent, and goes on in the phase that the run is in."""
     state = _add_reports(state, reports)
     latest = state.history[-1]
-    if state.exchanges - state.progress.exchange > state.settings.patience:
+    if state.exchanges - state.progress_at > state.settings.patience:
         return replace(state, ending=("infeasible", "") if state.conflict.agents else ("limit", _why_stalled(state)))
     if state.conflict.agents:
         return _reduce_conflict(state, state.conflict.agents)
@@ -70,14 +70,13 @@ def _iterate(state: State, reports: Sequence[Report]) -> State:
 
     is_solved = step.solution.status == "solved"
     has_converged = is_solved and state.bounds.would_close(step.model_cost)  # the model predicts no real decrease
-    is_slow = (state.exchanges - state.progress.exchange + 1) % state.settings.linear_program_period == 0
+    is_slow = (state.exchanges - state.progress_at + 1) % state.settings.linear_program_period == 0
     is_due = not is_solved or is_slow or (has_converged and state.settings.linear_program_on_convergence)
-    if is_due and not state.bounds.have_met:
+    if is_due and not state.bounds.have_met:  # the linear program may give a better bound, or prove infeasibility
         state, linear = _solve_linear(state, problem)
         step = step if is_solved else step._replace(solution=linear)
     if state.ending or state.conflict.agents or (state := _test_termination(state)).ending:
         return state
-
     if (state := _note_progress(state, problem, step.solution.prices)).ending:
         return state
     return _take_step(_split_wide_box(state, metric) if has_converged else state, step)
@@ -88,8 +87,8 @@ def _add_reports(state: State, reports: Sequence[Report]) -> State:
     if state.settings.find_implicit_equalities and any(report.cuts[:, AFFINE].any() for report in reports):
         cuts = replace(cuts, implicit_equalities=implicit_equalities(cuts, region.centre, region.space))
     evaluation = evaluate(reports, cuts, region.space)
-    if evaluation.candidate:
-        bounds = bounds.with_feasible_point(evaluation.candidate, state.exchanges)
+    if (new := evaluation.candidate) and (not bounds.incumbent or new.upper_bound < bounds.incumbent.upper_bound):
+        bounds = replace(bounds, incumbent=new, incumbent_exchange=state.exchanges)
     return replace(state, cuts=cuts, region=region, bounds=bounds, history=(*state.history, evaluation), probes=())
 
 
@@ -101,9 +100,7 @@ def _test_termination(state: State) -> State:
         bounds = replace(bounds, lower_bound=-math.inf)
         return replace(state, bounds=bounds, ending=endings.contradiction(cuts.proved_convex))
     if (best := bounds.incumbent) and bounds.have_met:
-        bounds = replace(
-            bounds, lower_bound=min(bounds.lower_bound, best.cost)
-        )  # that tolerance can undercut it a little
+        bounds = replace(bounds, lower_bound=min(bounds.lower_bound, best.cost))  # that tolerance can undercut it
         return replace(state, bounds=bounds, ending=("solved", endings.solved(best.guarantee)))
     return state
 
@@ -113,11 +110,9 @@ def _raise_lower_bound(state: State, problem: MasterProblem, solution: Solution)
         return state
     bounds, inner = state.bounds.with_dual_bound(bound := problem.dual_bound(solution)), state.inner_box
     if inner and (best := bounds.incumbent) and not bounds.have_met and bounds.would_close(bound.at_x):
-        if inner.outside_bound < best.upper_bound:
-            inner = inner._replace(outside_bound=outside_bound(state.cuts, state.region, inner.space, best.upper_bound))
-        inside = problem.dual_bound(solution, inner.space).value
-        bounds = bounds.with_dual_bound(bound._replace(value=min(inside, inner.outside_bound)))
-    return replace(state, bounds=bounds, inner_box=inner)
+        branched = branched_bound(problem, solution, inner, best.upper_bound)
+        bounds = bounds.with_dual_bound(bound._replace(value=branched))
+    return replace(state, bounds=bounds)
 
 
 def _solve_linear(state: State, problem: MasterProblem) -> tuple[State, Solution]:
@@ -129,45 +124,30 @@ def _solve_linear(state: State, problem: MasterProblem) -> tuple[State, Solution
 def _split_wide_box(state: State, metric: Array) -> State:
     """Asks for the probes of an inner box, if the box is wide and the centre is in no inner box yet."""
     region, best, old = state.region, state.bounds.incumbent, state.inner_box
-    if not best or not state.settings.split_wide_box or not region.space.wide.any():
-        return state
-    if old and (old.space.clip(region.centre) == region.centre).all():
+    is_inside = old and (old.clip(region.centre) == region.centre).all()
+    if not best or is_inside or not region.space.wide.any() or not state.settings.split_wide_box:
         return state
     inner, probes = inner_box(region, metric, state.bounds.allowed_gap(best.cost))
-    return replace(state, inner_box=inner, probes=tuple(probes))
+    return replace(state, inner_box=inner, probes=probes)
 
 
 def _take_step(state: State, step: Step) -> State:
     """Moves to the next trial point: the step's end, corrected and extrapolated, or back towards the incumbent."""
-    region, cuts, settings, best = state.region, state.cuts, state.settings, state.bounds.incumbent
-    change = step.solution.x - region.centre
+    region, settings, bounds = state.region, state.settings, state.bounds
+    change, best = step.solution.x - region.centre, bounds.incumbent
     predicted = step.model_cost + float(change @ step.metric @ change) / 2
-    if best and predicted - best.upper_bound > settings.backtrack_gaps * (best.upper_bound - state.bounds.lower_bound):
+    if best and predicted - best.upper_bound > settings.backtrack_gaps * (best.upper_bound - bounds.lower_bound):
         # Even the model's minimum is far above the incumbent, so the curvature here says nothing of the way back.
-        moved = region.moved_to((region.centre + state.history[state.bounds.incumbent_exchange].x) / 2)
-        extrapolation, correction, shrinking = Extrapolation(), None, settings.backtrack_shrinking
-    else:
-        extrapolation = state.extrapolation.after(change / region.widths, settings)
-        end = _corrected_end(state, step) + (extrapolation.factor - 1) * change
-        moved, shrinking = region.moved_to(region.space.clip(end)), extrapolation.factor
-        taken = (moved.centre - region.centre) / region.box_widths
-        correction = SecondOrderCorrection(taken, cuts.model_at(moved.centre))
-    moved = moved._replace(step_scale=moved.step_scale / shrinking)
+        moved = region.moved_to((region.centre + state.history[bounds.incumbent_exchange].x) / 2)
+        return replace(state, region=moved, solution=step.solution, extrapolation=None, correction=None)
+    end = state.correction.corrected_end(step) if state.correction else step.solution.x
+    last, scaled = state.extrapolation, change / region.widths
+    extrapolation = last.after(scaled, settings) if last else Extrapolation(scaled)
+    moved = region.moved_to(region.space.clip(end + (extrapolation.factor - 1) * change))
+    moved = moved._replace(step_scale=moved.step_scale / extrapolation.factor)
+    taken = (moved.centre - region.centre) / region.box_widths
+    correction = SecondOrderCorrection(taken, state.cuts.model_at(moved.centre))
     return replace(state, region=moved, solution=step.solution, extrapolation=extrapolation, correction=correction)
-
-
-def _corrected_end(state: State, step: Step) -> Array:
-    """Solves the master problem again, as far inside each active constraint as that is expected to curve."""
-    (problem, metric, margins, solution), region = step, state.region
-    if state.correction is None:
-        return solution.x
-    change = (solution.x - region.centre) / region.box_widths
-    errors = state.correction.expected_errors(change, problem.values, state.settings) * state.cuts.has_interior
-    errors *= solution.prices * errors > state.settings.least_correction * margins.allowed_gap
-    if not errors.any() or not (errors > margins.by_row).any():
-        return solution.x
-    corrected = problem.solve(metric, margins.by_row + errors)
-    return corrected.x if corrected.status == "solved" else solution.x
 
 
 def _warm_step(state: State, reports: Sequence[Report], problem: MasterProblem, metric: Array) -> State | None:
@@ -190,10 +170,9 @@ def _note_progress(state: State, problem: MasterProblem, prices: Array) -> State
     if count >= state.settings.most_borderline_optima:
         reason = endings.ROUNDING if state.margins.rounding_fills_interior else endings.NO_INTERIOR
         return replace(state, ending=("limit", reason))
-    gap = merit_gap(problem, prices, bounds)
-    has_fallen = gap < state.settings.progress_ratio * state.progress.gap
-    progress = Progress(state.exchanges, gap) if has_fallen else state.progress
-    return replace(state, progress=progress, borderline_optima=count)
+    if (gap := merit_gap(problem, prices, bounds)) < state.settings.progress_ratio * state.progress_gap:
+        state = replace(state, progress_at=state.exchanges, progress_gap=gap)
+    return replace(state, borderline_optima=count)
 
 
 def _why_stalled(state: State) -> str:
@@ -229,6 +208,7 @@ def _reduce_conflict(state: State, agents: frozenset[int]) -> State:
     conflict = deletion_filter(agents, state.cuts, state.region, state.history)
     if conflict.undecided is None:
         return replace(state, conflict=conflict, ending=("infeasible", ""))
+    if conflict != state.conflict:
+        state = replace(state, conflict=conflict, progress_at=state.exchanges, progress_gap=math.inf)
     others = state.cuts.constraints_of(conflict.agents - {conflict.undecided})
-    progress = state.progress if conflict == state.conflict else Progress(state.exchanges)
-    return replace(state, conflict=conflict, progress=progress, region=move_inside(state.cuts, state.region, others))
+    return replace(state, region=move_inside(state.cuts, state.region, others))

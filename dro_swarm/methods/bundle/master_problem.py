@@ -66,10 +66,8 @@ class MasterProblem:
     @property
     def rounding_errors(self) -> Array:
         """What rounding may add to each row's value, in computing that value or in storing x."""
-        cuts, highest = self.cuts, self._highest_cut
-        return cuts.row_sums(
-            self._errors[highest] + np.abs(cuts.subgradient[highest]) @ np.spacing(np.abs(self.region.centre))
-        )
+        of_x = np.abs(self.cuts.subgradient[self._highest_cut]) @ np.spacing(np.abs(self.region.centre))
+        return self.cuts.row_sums(self._errors[self._highest_cut] + of_x)
 
     def dual_bound(self, solution: Solution, box: Space | None = None) -> DualBound:
         """Bounds the cost over the box from below. For a dual ray, a positive bound proves infeasibility."""
@@ -94,7 +92,7 @@ class MasterProblem:
         kept = np.flatnonzero((self._chosen & ~cuts.is_equality)[cuts.row] & can_be_active)
         sums = np.flatnonzero(self._has_epigraph[1:]) + 1
         matrix, norms = self._constraint_matrix(kept, sums)
-        residuals = self._equalities.orthonormal_residuals(x)
+        residuals = self._equalities.to_orthonormal @ self._equalities.residuals(x)
         limits = np.concatenate([-residuals, slacks[kept], -(self.values + margins)[sums]]) / norms
 
         scaled = None if hessian is None else hessian * self._unit * self._unit[:, None]

@@ -1,7 +1,6 @@
 """An agent's oracle: at the trial point it gives the values, cuts and Hessian of the agent's own functions."""
 
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
@@ -20,13 +19,6 @@ from dro_swarm.worst_case.adversary import Adversary, WorstCase
 from dro_swarm.worst_case.domains import domain_conditions, exponents, overflows
 
 _FAILURES = {Failure.NO_VALUE: "has no value", Failure.OVERFLOW: "overflows", Failure.NO_SLOPE: "has no slope"}
-
-
-class PrivateCheck(NamedTuple):
-    """How an agent's private constraints stand at one trial point."""
-
-    feasibility: Feasibility
-    violation: float
 
 
 class Oracle:
@@ -55,7 +47,9 @@ class Oracle:
         self._cuts_sent = 0
         self._farthest = np.inf  # the largest |x| since the affine cuts were last sent
         self._hessians: list[Array] = []  # the terms of the latest report's
-        self.checks: list[PrivateCheck] = []  # by exchange
+        self.checks: list[
+            tuple[Feasibility, float]
+        ] = []  # by exchange: of the private constraints, with their violation
         self.failure_message = ""  # names the function that last had no cut
 
     @cached_property
@@ -93,7 +87,7 @@ class Oracle:
             tables += self._cuts_at(probe, self._rows, x)
         if failure:
             tables += self._cuts_at(x, self._exponent_rows, x)
-        self.checks.append(PrivateCheck(feasibility, violation))
+        self.checks.append((feasibility, violation))
         cost = worst[self._cost]
         return Report(
             x,
@@ -109,7 +103,7 @@ class Oracle:
             of_constraints,
         )
 
-    def _check_private(self, x: Array, worst: dict[Row, WorstCase], state: State) -> PrivateCheck:
+    def _check_private(self, x: Array, worst: dict[Row, WorstCase], state: State) -> tuple[Feasibility, float]:
         """Tries to prove the constraints, the tightest first, and puts what the proofs find into `worst`."""
         tight = [row for row in self._private if state.is_implicit_equality(self._me.index, row.number)]
         loose = [row for row in self._private if row not in tight]
@@ -129,7 +123,7 @@ class Oracle:
                 feasibility = Feasibility.BORDERLINE
             else:
                 feasibility = Feasibility.VIOLATED if case.value > 0 else min(feasibility, Feasibility.SEARCHED)
-        return PrivateCheck(feasibility, max([*violations, *(worst[row].value for row in loose)]))
+        return feasibility, max([*violations, *(worst[row].value for row in loose)])
 
     def _restart_affine_cuts(self, x: Array) -> list[Array]:
         """Returns the equalities' cuts, and lets all affine cuts be sent, if x is the first point or needs them again.

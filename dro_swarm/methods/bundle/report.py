@@ -7,7 +7,7 @@ from enum import IntEnum
 import numpy as np
 
 from dro_swarm.certificate.feasibility import Feasibility
-from dro_swarm.problem.arrays import Array, Mask
+from dro_swarm.problem.arrays import Array
 
 _HEADER = 9
 # The columns of a table of cuts. KIND and NUMBER name the row. AFFINE says that the cut equals its component.
@@ -56,9 +56,10 @@ class Report:
         """Returns the report as one vector, with only a triangle of each Hessian."""
         flags = [self.feasibility, self.failure, self.exact_subgradients, self.proved_convex]
         header = [len(self.x), len(self.coupled), len(self.cuts), *flags, self.cost, self.cost_upper_bound]
-        hessians = [] if self.hessian is None else [self.hessian[_triangle(len(self.x))]]
+        upper = np.tri(len(self.x), dtype=bool).T
+        hessians = [] if self.hessian is None else [self.hessian[upper]]
         for kind, number, hessian in self.constraint_hessians:
-            hessians.append(np.append([kind, number], hessian[_triangle(len(self.x))]))
+            hessians.append(np.append([kind, number], hessian[upper]))
         return np.concatenate([header, self.x, self.coupled.ravel(), self.cuts.ravel(), *hessians])
 
     @staticmethod
@@ -77,12 +78,7 @@ class Report:
         return Report(data[_HEADER:coupled_at], *flags, cost, upper_bound, *tables, hessian, of_constraints)
 
 
-def _triangle(size: int) -> Mask:
-    indices = np.arange(size)
-    return indices[:, None] <= indices
-
-
 def _symmetric(entries: Array, size: int) -> Array:
-    matrix, triangle = np.zeros((size, size)), _triangle(size)
-    matrix[triangle] = matrix.T[triangle] = entries
+    matrix, upper = np.zeros((size, size)), np.tri(size, dtype=bool).T
+    matrix[upper] = matrix.T[upper] = entries
     return matrix

@@ -13,8 +13,6 @@ from dro_swarm.methods.bundle.report import Failure, Kind
 from dro_swarm.methods.bundle.trust_region import TrustRegion
 from dro_swarm.problem.arrays import Array, Mask
 
-_NO_MOVE = 1e-6  # of the trust region
-
 
 def complete_rows(cuts: Cuts) -> Mask:
     """Marks the constraints that can be used while some function has had no value, and sums may lack its term."""
@@ -22,11 +20,10 @@ def complete_rows(cuts: Cuts) -> Mask:
 
 
 def enter_domain(cuts: Cuts, region: TrustRegion, failure: Failure, seed: int) -> TrustRegion:
-    """Looks for a first point at which every function has a cut."""
+    """Looks for a first point at which every function has a cut, and draws one at random if no cut shows the way."""
     moved = leave_overflow(cuts, region) if failure == Failure.OVERFLOW else None
     moved = moved or move_inside(cuts, region, complete_rows(cuts))
-    is_stuck = (np.abs(moved.centre - region.centre) <= _NO_MOVE * moved.widths).all()
-    if is_stuck and region.settings.random_restart:  # no cut shows the way, as for a black-box function
+    if (np.abs(moved.centre - region.centre) < region.settings.restart_below * moved.widths).all():
         return moved.moved_to(np.random.default_rng(seed).uniform(region.space.lower, region.space.upper))
     return moved
 

@@ -1,4 +1,4 @@
-"""The method's tuning constants. None is a user's option, and no proof or bound depends on one for being true."""
+"""The method's tuning constants. None is a user's option."""
 
 from dataclasses import dataclass
 
@@ -8,6 +8,7 @@ class Settings:
     # The master problem and its trust region
     proximal_weight: float = 0.1  # of the merit gap, charged for a step across the box
     longest_step: float = 1e4  # times the expected step
+    least_step_scale: float = 1e-12
     least_radius: float = 10.0  # which is also the first
     radius_growth: float = 1e3  # the radius is at most this many times the last step
     long_step: float = 0.5  # of the radius
@@ -19,6 +20,7 @@ class Settings:
     # Margins
     margin_share: float = 1 / 4  # of the allowed gap, which the margins may cost
     margin_excess: float = 3  # times that share, above which the problem is solved again with narrower ones
+    most_margin_trials: int = 10
     widest_margin: float = 1e-5  # of a row's range
     rounding_margin: float = 4  # times a row's rounding error: with less, no point could be proved
     boundary_share: float = 0.1  # of the way to the edge of a function's domain, which a step leaves
@@ -30,7 +32,6 @@ class Settings:
     correction_ratio: float = 0.3  # the same ratio, below which a step gets a second-order correction
     least_correction: float = 0.01  # of the allowed gap, at the row's price
     backtrack_gaps: float = 3.0  # by so many gaps the model's minimum may lie above the incumbent
-    backtrack_shrinking: float = 30  # of the expected step, so that the steep cuts left behind do not set the scale
     # The lower bound, and giving up
     linear_program_on_convergence: bool = True
     linear_program_period: int = 6  # exchanges without progress
@@ -43,7 +44,7 @@ class Settings:
     # Restoration
     interior_depth: float = 3e-2  # of a row's range
     exponent_limits: tuple[float, ...] = (1.0, 10.0, 100.0, 600.0)  # tried in turn after an overflow
-    random_restart: bool = True
+    restart_below: float = 1e-6  # of the trust region: a shorter step towards the domain gives way to a random point
     # The oracle
     resend_ratio: float = 1e4  # affine cuts are sent again once |x| has fallen by this factor
     near_maximisers_after: int = 6  # exchanges, as they make reports larger
@@ -51,8 +52,6 @@ class Settings:
     flat_peak: float = 0.1  # of a ball's curvature: a flatter peak is left to the cuts at near-maximisers
     # Repeated solves
     most_warm_variables: int = 6  # beyond which the probes cost more than the exchange that they save
+    warm_corrections: int = 3
     most_warm_correction: float = 0.5  # of the step: beyond this, the inputs have moved too far for a quadratic model
     warm_probe_rise: float = 0.5  # of the allowed gap
-
-
-DEFAULTS = Settings()

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 import numpy as np
 
@@ -12,25 +11,18 @@ from dro_swarm.methods.bundle.conflict import ConflictSearch
 from dro_swarm.methods.bundle.cuts import Cuts, row_key
 from dro_swarm.methods.bundle.evaluation import Evaluation
 from dro_swarm.methods.bundle.master_problem import Solution
-from dro_swarm.methods.bundle.report import Kind
+from dro_swarm.methods.bundle.report import SUBGRADIENT, Kind
 from dro_swarm.methods.bundle.settings import Settings
 from dro_swarm.methods.bundle.step import Margins
 from dro_swarm.methods.bundle.trust_region import TrustRegion
-from dro_swarm.methods.bundle.wide_box import InnerBox
 from dro_swarm.problem.arrays import Array
 from dro_swarm.problem.space import Space
 from dro_swarm.protocol.messages import Status
 
 
-class Progress(NamedTuple):
-    """The last exchange that made progress, and its merit gap."""
-
-    exchange: int = 0
-    gap: float = math.inf
-
-
 @dataclass(frozen=True, eq=False)
 class State:
+    settings: Settings
     swarm_size: int
     cuts: Cuts
     region: TrustRegion  # its centre is the next trial point
@@ -39,11 +31,12 @@ class State:
     history: tuple[Evaluation, ...] = ()
     solution: Solution | None = None  # of the master problem that gave the last step
     probes: tuple[Array, ...] = ()  # further points at which the agents take cuts in the next exchange
-    extrapolation: Extrapolation = field(default_factory=Extrapolation)
+    extrapolation: Extrapolation | None = None
     correction: SecondOrderCorrection | None = None
     follows_warm_step: bool = False
-    inner_box: InnerBox | None = None
-    progress: Progress = field(default_factory=Progress)
+    inner_box: Space | None = None  # of a wide box
+    progress_at: int = 0  # the last exchange that made progress
+    progress_gap: float = math.inf  # the merit gap then
     borderline_optima: int = 0  # optimal trial points in a row that lay on a constraint's very boundary
     conflict: ConflictSearch = field(default_factory=ConflictSearch)
     ending: tuple[Status, str] | None = None
@@ -51,12 +44,9 @@ class State:
     @staticmethod
     def initial(space: Space, swarm_size: int, tolerance: float, settings: Settings) -> "State":
         region = TrustRegion(space, settings, space.centre, np.ones(space.size)).with_radius(settings.least_radius)
+        cuts = Cuts(np.empty((0, SUBGRADIENT + space.size)), np.empty((0, space.size)))
         margins = Margins(np.zeros(1), settings.widest_margin, tolerance)
-        return State(swarm_size, Cuts.empty(space.size), region, Bounds(tolerance), margins)
-
-    @property
-    def settings(self) -> Settings:
-        return self.region.settings
+        return State(settings, swarm_size, cuts, region, Bounds(tolerance), margins)
 
     @property
     def exchanges(self) -> int:

@@ -18,7 +18,6 @@ from dro_swarm.methods.bundle.master_problem import MasterProblem, Solution
 from dro_swarm.methods.bundle.report import Kind, Report
 from dro_swarm.problem.arrays import Array, finite_or_zero
 
-_MOST_SOLVES = 10  # in the search for margins
 _VISIBLE_ROUNDING = 1e-12  # of a row's range
 
 
@@ -86,7 +85,7 @@ def _with_margins(problem: MasterProblem, metric: Array, margins: Margins, bound
     ranges, for_rounding = problem.ranges * cuts.has_interior, settings.rounding_margin * errors * cuts.has_interior
     to_boundary = np.where(cuts.rows_of(Kind.DOMAIN), np.maximum(-settings.boundary_share * problem.values, 0), 0.0)
     relative = margins.relative
-    for _ in range(_MOST_SOLVES):
+    for _ in range(settings.most_margin_trials):
         by_row = np.maximum(relative * ranges, for_rounding) + to_boundary
         margins = margins._replace(by_row=by_row)
         step = Step(problem, metric, margins, problem.solve(metric, by_row))

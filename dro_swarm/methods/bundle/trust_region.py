@@ -9,8 +9,6 @@ from dro_swarm.methods.bundle.settings import Settings
 from dro_swarm.problem.arrays import Array
 from dro_swarm.problem.space import Space
 
-_LEAST_STEP_SCALE = 1e-12
-
 
 class TrustRegion(NamedTuple):
     """A step is at most `widths`: the box's, but only `radius` along a side that is so wide that it gives no scale.
@@ -56,4 +54,4 @@ class TrustRegion(NamedTuple):
         longest = float(step.max(where=self.space.wide, initial=0.0))
         most = np.inf if longest > settings.long_step * self.radius else self.radius
         moved = self.with_radius(max(settings.least_radius, min(settings.radius_growth * longest, most)))
-        return moved._replace(centre=x, step_scale=float(np.clip((step / moved.widths).max(), _LEAST_STEP_SCALE, 1.0)))
+        return moved._replace(centre=x, step_scale=min(max(*(step / moved.widths), settings.least_step_scale), 1.0))
