@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any, Generic, TypeVar
 
 from dro_swarm.network.network import Network
-from dro_swarm.problem.problem import LocalProblem
+from dro_swarm.problem.problem import OPEN_BOUNDS, LocalProblem
 from dro_swarm.protocol.agent import Agent
 from dro_swarm.protocol.messages import Outcome, Protocol
 
@@ -51,5 +51,9 @@ class Method(Generic[_Options]):
         unknown = {feature for problem in problems for feature in problem.features}.difference(self.takes)
         if not unknown and (reason := self.misfit(problems, network, options)):
             return reason
-        lacking = sorted(unknown | network.features.difference(self.takes))
-        return f"it takes no {' and no '.join(lacking)}" if lacking else None
+        lacking = sorted((unknown | network.features.difference(self.takes)) - {OPEN_BOUNDS})
+        reasons = [f"it takes no {' and no '.join(lacking)}"] if lacking else []
+        if OPEN_BOUNDS in unknown:
+            name = next(name for each in problems for name in each.space.names_in(each.space.is_open))
+            reasons.append(f"it needs a box, and the variable {name} lacks a bound")
+        return ", and ".join(reasons) or None

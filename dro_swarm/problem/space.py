@@ -11,6 +11,7 @@ import numpy as np
 from dro_swarm.problem.arrays import Array, Mask
 
 WIDE = 1e5  # a side of the box beyond this says nothing of the problem's scale, as when it stands for no bound
+OPEN = 2e100  # stands for no bound, so that no infinity enters interval arithmetic; a typed one is at most 1e100
 _NEAR = 1e-7
 
 
@@ -48,7 +49,19 @@ class Space:
 
     @property
     def centre(self) -> Array:
-        return self.lower / 2 + self.upper / 2
+        """The middle of the box. With an open side, it is the point nearest 0 that is well inside the other side."""
+        lower, upper = self.lower, self.upper
+        inside = np.clip(0.0, lower + np.maximum(1.0, 1e-3 * abs(lower)), upper - np.maximum(1.0, 1e-3 * abs(upper)))
+        return np.where(self.is_open, inside, lower / 2 + upper / 2)
+
+    @cached_property
+    def is_open(self) -> Mask:
+        """The coordinates that have no bound on one side, or on both."""
+        return np.asarray((self.lower <= -OPEN) | (self.upper >= OPEN))
+
+    def names_in(self, mask: Mask) -> list[str]:
+        """The variables that have an element among these coordinates."""
+        return [name for name, part in self.slices() if mask[part].any()]
 
     @cached_property
     def fixed(self) -> Mask:
@@ -70,7 +83,7 @@ class Space:
         """The variables that have an element on a bound, other than a fixed one."""
         near = _NEAR * np.minimum(self.upper - self.lower, np.maximum(np.abs(point), 1.0))
         touching = (np.minimum(point - self.lower, self.upper - point) <= near) & ~self.fixed
-        return [name for name, part in self.slices() if touching[part].any()]
+        return self.names_in(touching)
 
     def named(self, point: Array) -> dict[str, Any]:
         return named(self.shapes, point)

@@ -11,7 +11,7 @@ from dro_swarm.network.network import Network
 from dro_swarm.problem.arrays import Array
 from dro_swarm.problem.problem import LocalProblem
 from dro_swarm.protocol.flooding import Relay
-from dro_swarm.protocol.messages import NOTHING, Message, Outcome, Packet, Protocol
+from dro_swarm.protocol.messages import NOTHING, Message, Outcome, Packet, Protocol, Residuals
 from dro_swarm.worst_case.adversary import Auditor
 
 _Value = TypeVar("_Value")
@@ -58,6 +58,7 @@ class Agent:
         self.settled: Outcome | None = None  # an answer that stands even if max_slots comes before it is polished
         self.ended_peer: Packet | None = None  # the last packet of an in-neighbour that stopped by the method's rule
         self.lower_bound: float | None = None
+        self.residuals: Residuals | None = None  # the method's latest, for the trace
         self._in_step_from = 0  # the slot by which all have finished the latest `gather`
 
     @property

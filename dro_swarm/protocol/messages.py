@@ -1,5 +1,6 @@
 """What agents say to each other, and what each concludes."""
 
+import math
 from collections.abc import Generator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple, TypeAlias, TypeVar
@@ -11,6 +12,7 @@ from dro_swarm.problem.problem import Convexity
 from dro_swarm.worst_case.adversary import Guarantee
 
 Status: TypeAlias = Literal["solved", "infeasible", "limit", "peer-lost", "interrupted", "error"]
+CostGuarantee: TypeAlias = Literal["proved", "searched"]
 ABORTS = ("peer-lost", "interrupted", "error")  # the endings that no method's rule brings about
 NOTHING: Array = np.empty(0)
 _HEADER_BYTES = 96
@@ -30,6 +32,15 @@ class Counters(NamedTuple):
     cost: int = 0
     switch_slot: int = -1
     unsolvable: bool = False
+
+
+class Residuals(NamedTuple):
+    """The primal and dual residuals, the duality gap and the length of the last step, each NaN where unknown."""
+
+    primal: float = math.nan
+    dual: float = math.nan
+    gap: float = math.nan
+    step: float = math.nan
 
 
 class Message(NamedTuple):
@@ -97,6 +108,8 @@ class Outcome:
 
     `violation` and `guarantee` speak of the agent's own constraints at `x`; left as None, they are measured.
     `cost`, `swarm_guarantee` and `convexity` speak of all agents at `x`, for a method that knows them.
+    `cost_guarantee` is `proved` where the true worst-case cost was shown to be within the tolerance of `cost`.
+    `prices` has, for at least each of the agent's own labels, what `prices_from` gives.
     """
 
     status: Status
@@ -111,3 +124,5 @@ class Outcome:
     lost: tuple[int, ...] = ()
     details: Mapping[str, Any] = field(default_factory=dict)  # plain JSON values, shown in the result
     convexity: Convexity | None = None
+    cost_guarantee: CostGuarantee | None = None
+    prices: Mapping[str, Array] | None = None

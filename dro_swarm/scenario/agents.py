@@ -20,7 +20,7 @@ from dro_swarm.problem.problem import LocalProblem
 from dro_swarm.problem.space import Space
 from dro_swarm.problem.uncertainty import Block, Points
 from dro_swarm.scenario.fields import Field
-from dro_swarm.scenario.functions import FunctionReader
+from dro_swarm.scenario.functions import FunctionReader, Terms
 from dro_swarm.scenario.parameters import in_order, read_parameters, words_in
 from dro_swarm.scenario.regions import cut_down
 from dro_swarm.scenario.robots import read_input, read_pose
@@ -142,16 +142,23 @@ def build_problem(entry: AgentEntry, space: Space, names: Names) -> LocalProblem
     cost, *more = reader.functions(cost_terms)
     if more:
         raise cost_field.error(f"a cost is one number, but this has {1 + len(more)}; use sum(…) or sumsq(…)")
+    coupled = {label: tuple(reader.functions(terms)) for label, terms in shared_rows.items() if terms.sense != "=="}
     return LocalProblem(
         domain,
         cost,
         constraints=tuple(function for terms in rows if terms.sense != "==" for function in reader.functions(terms)),
         equalities=reader.equalities([terms for terms in rows if terms.sense == "=="]),
-        coupled={label: tuple(reader.functions(terms)) for label, terms in shared_rows.items() if terms.sense != "=="},
+        coupled=coupled,
         start=start,
         balances={label: reader.equalities([terms]) for label, terms in shared_rows.items() if terms.sense == "=="},
         senses={label: terms.sense for label, terms in shared_rows.items()},
+        shapes={label: _shape(terms, len(coupled.get(label, ()))) for label, terms in shared_rows.items()},
     )
+
+
+def _shape(terms: Terms, size: int) -> tuple[int, ...]:
+    """A label's shape. A Python function gives a number or a vector, of `size` elements."""
+    return terms.value.shape if terms.value else (size,) if size > 1 else ()
 
 
 def check_coupling(entries: Sequence[AgentEntry], problems: Sequence[LocalProblem]) -> None:

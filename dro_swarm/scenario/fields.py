@@ -155,11 +155,11 @@ class Field:
         """A finite number, vector or matrix, written out or as an expression of known values."""
         return self.known(names).array
 
-    def known(self, names: Mapping[str, Value]) -> Value:
+    def known(self, names: Mapping[str, Value], finite: bool = True) -> Value:
         value = self.expression(names)
         if not value.known:
             raise self.error("this must be known beforehand, so it cannot use a variable or an uncertain name")
-        if not np.isfinite(value.flat).all():
+        if finite and not np.isfinite(value.flat).all():
             raise self.error("this must be finite")
         return value
 

@@ -17,7 +17,8 @@ def read_parameters(entries: Mapping[str, Field], known: Names) -> dict[str, Val
     names = dict(known)
     for name in in_order(entries, entries):
         field = entries[name]
-        names[name] = Value.of(np.squeeze(table_of(field))) if isinstance(field.value, dict) else field.known(names)
+        is_table = isinstance(field.value, dict)
+        names[name] = Value.of(np.squeeze(table_of(field))) if is_table else field.known(names, finite=False)
     return names
 
 

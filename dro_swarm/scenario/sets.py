@@ -12,7 +12,7 @@ from dro_swarm.problem.arrays import Array
 from dro_swarm.problem.budget import KNOWN, spend
 from dro_swarm.problem.ellipsoids import image_of_ball
 from dro_swarm.problem.expressions.nodes import Known, Symbols, substituted
-from dro_swarm.problem.space import Space, flat
+from dro_swarm.problem.space import OPEN, Space, flat
 from dro_swarm.problem.syntax import NAME
 from dro_swarm.problem.uncertainty import Ball, Block, Ellipsoid, Interval, Points
 from dro_swarm.scenario.fields import Field
@@ -36,7 +36,7 @@ def read_space(entries: Mapping[str, Field], names: Names, size: int = 0) -> Spa
     """`size` is that of the variables that come before these."""
     boxes = {}
     for name, entry in entries.items():
-        boxes[name] = _box(entry, names)
+        boxes[name] = _bounds(entry, names)
         size += boxes[name][0].size
         if size > limits.DIMENSIONS:
             raise entry.error(f"the decision has more than the limit of {limits.DIMENSIONS:,} dimensions")
@@ -44,9 +44,17 @@ def read_space(entries: Mapping[str, Field], names: Names, size: int = 0) -> Spa
     return Space({name: box[0].shape for name, box in boxes.items()}, lower, upper)
 
 
-def _sized(field: Field, parts: list[Field], names: Names, matrices: bool = False) -> list[Array]:
+def _bounds(field: Field, names: Names) -> tuple[Array, Array]:
+    """A variable's box, with `OPEN` for a side that is left out or infinite."""
+    lower, upper = _box(field if field else Field(field.document, {}, field.keys), names, _BOX_FORMS, finite=False)
+    if np.isposinf(lower).any() or np.isneginf(upper).any():
+        raise field.error("no number lies above a lower bound of inf, or below an upper bound of -inf")
+    return np.maximum(lower, -OPEN), np.minimum(upper, OPEN)
+
+
+def _sized(field: Field, parts: list[Field], names: Names, matrices: bool = False, finite: bool = True) -> list[Array]:
     """The parts' values in one shape, which is that of a number only if all are numbers and no size is given."""
-    values = [part.numbers(names) for part in parts]
+    values = [part.known(names, finite).array for part in parts]
     shape: Shape = max((value.shape for value in values), key=len)
     if field["size"]:
         size = field["size"].numbers(names)
@@ -62,12 +70,12 @@ def _sized(field: Field, parts: list[Field], names: Names, matrices: bool = Fals
         if value.shape not in ((), shape, shape[1:]):
             size_text = " by ".join(map(str, shape))
             raise part.error(f"the sizes do not match: this is {describe(value.shape)}, but the size is {size_text}")
-        if np.abs(value).max() > 1e100:
+        if (np.isfinite(value) & (np.abs(value) > 1e100)).any():
             raise part.error("this is above the limit of 1e100")
     return [np.broadcast_to(value, shape) for value in values]
 
 
-def _box(field: Field, names: Names, forms: str = _BOX_FORMS, *more_keys: str) -> tuple[Array, Array]:
+def _box(field: Field, names: Names, forms: str, *more_keys: str, finite: bool = True) -> tuple[Array, Array]:
     if isinstance(field.value, list) and len(field.value) == 2:
         parts = field.items()
     elif isinstance(field.value, dict):
@@ -75,7 +83,10 @@ def _box(field: Field, names: Names, forms: str = _BOX_FORMS, *more_keys: str) -
         parts = [field["lower"], field["upper"]]
     else:
         raise field.expected(forms)
-    lower, upper = _sized(field, parts, names, matrices=True)
+    if not finite:
+        ends = zip(parts, (-math.inf, math.inf), strict=True)
+        parts = [part or Field(field.document, end, part.keys) for part, end in ends]
+    lower, upper = _sized(field, parts, names, matrices=True, finite=finite)
     for low, high in zip(lower.flat, upper.flat, strict=True):
         if low > high:
             raise field.error(f"the bounds are reversed: lower {low:g} is above upper {high:g}")

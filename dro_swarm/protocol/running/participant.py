@@ -160,6 +160,7 @@ class Participant:
             self._bytes,
             self.me.lower_bound,
             self._sampled_own[1],
+            [float(each) if math.isfinite(each) else None for each in self.me.residuals or ()],
         )
 
     def record(self) -> Record:

@@ -27,6 +27,7 @@ class Sample(NamedTuple):
     bytes: int
     lower_bound: float | None
     own_estimate: Sequence[float] = ()
+    residuals: Sequence[float | None] = ()  # in the order of `Residuals`
 
 
 def next_sampled_slot(slot: int, swarm_size: int) -> int:
@@ -64,12 +65,17 @@ class Record:
 
     def to_plain(self) -> dict[str, Any]:
         inputs = {name: value.tolist() for name, value in self.inputs.items()}
-        return vars(self) | {"outcome": asdict(self.outcome) | {"x": self.outcome.x.tolist()}, "inputs": inputs}
+        outcome = asdict(self.outcome) | {"x": self.outcome.x.tolist()}
+        if self.outcome.prices is not None:
+            outcome["prices"] = {label: np.asarray(price).tolist() for label, price in self.outcome.prices.items()}
+        return vars(self) | {"outcome": outcome, "inputs": inputs}
 
     @staticmethod
     def from_plain(plain: dict[str, Any]) -> "Record":
         ending = plain["outcome"]
         restored = {"x": np.array(ending["x"]), "conflict": tuple(ending["conflict"]), "lost": tuple(ending["lost"])}
+        if ending.get("prices") is not None:
+            restored["prices"] = {label: np.array(price) for label, price in ending["prices"].items()}
         parts: dict[str, Any] = {
             "outcome": Outcome(**ending | restored),
             "samples": [Sample(*sample) for sample in plain["samples"]],
