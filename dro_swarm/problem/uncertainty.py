@@ -76,7 +76,8 @@ class Ellipsoid(Ball):
 class Region:
     """The part of a box or ball where no element of `conditions` is positive and `matrix @ values == target`.
 
-    `shape` is the same set in coordinates that count from 0.
+    `shape` is the same set in coordinates that count from 0, in a box that is proved to hold it and is of its size.
+    `written` has the conditions, a ball's among them, and the equalities in those coordinates, as the user wrote them.
     """
 
     at: Indices
@@ -85,6 +86,7 @@ class Region:
     matrix: Array
     target: Array
     shape: ConvexSet
+    written: tuple[list[Expression], Expression | None]
 
     @property
     def lower(self) -> Array:

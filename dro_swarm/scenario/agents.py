@@ -24,7 +24,7 @@ from dro_swarm.scenario.functions import FunctionReader, Terms
 from dro_swarm.scenario.parameters import in_order, read_parameters, words_in
 from dro_swarm.scenario.regions import cut_down
 from dro_swarm.scenario.robots import read_input, read_pose
-from dro_swarm.scenario.sets import Names, named_entries, read_space, read_uncertainty
+from dro_swarm.scenario.sets import Names, named_entries, read_space, read_uncertainty, with_fixed_values
 
 _KEYS = ("variables", "parameters", "cost", "uncertain", "constraints", "coupled", "start", "pose", "inputs", "goal")
 
@@ -211,6 +211,7 @@ def _domain(
         unknowns[name], more = read_uncertainty(field, names, first)
         if field["where"]:
             more = cut_down(field["where"], name, unknowns[name], more, names, kinds, whose)
+            unknowns[name] = with_fixed_values(unknowns[name], more)
         blocks += more
         first += sum(len(block.at) for block in more)
         if first - space.size > limits.DIMENSIONS:

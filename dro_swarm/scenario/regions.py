@@ -10,6 +10,8 @@ from dro_swarm.errors import ScenarioError, quote
 from dro_swarm.problem.algebra import Value
 from dro_swarm.problem.arrays import Array
 from dro_swarm.problem.convex_sets.convex_set import ConvexSet
+from dro_swarm.problem.convex_sets.presolve import in_tight_box
+from dro_swarm.problem.ellipsoids import without_round_off_slopes
 from dro_swarm.problem.equalities import Equalities
 from dro_swarm.problem.expressions.derivatives import degree
 from dro_swarm.problem.expressions.nodes import Expression, Known, Symbols, element, name_of, stack, substituted
@@ -17,7 +19,7 @@ from dro_swarm.problem.expressions.rewriting import call, fingerprint
 from dro_swarm.problem.function import Domain, Formula
 from dro_swarm.problem.space import Space
 from dro_swarm.problem.syntax import Node, parse
-from dro_swarm.problem.uncertainty import Ball, Block, Interval, Region, constraints_of
+from dro_swarm.problem.uncertainty import Ball, Block, Ellipsoid, Interval, Region, constraints_of
 from dro_swarm.scenario.fields import Field
 from dro_swarm.scenario.functions import Terms, comparisons, finite_node
 from dro_swarm.scenario.sets import Names
@@ -60,13 +62,21 @@ def cut_down(
     first = blocks[0]
     enclosing = (first,) if isinstance(first, Ball) else tuple(each for each in blocks if isinstance(each, Interval))
     lower, upper = np.concatenate([each.lower for each in blocks]), np.concatenate([each.upper for each in blocks])
-    round_edge, nodes = constraints_of(enclosing[:1])[0], [node for node, _ in parts[False]]
-    equalities = stack([node for node, _ in parts[True]]) if parts[True] else None
+    round_edge, (nodes, equalities) = constraints_of(enclosing[:1])[0], _nodes(parts)
+    written = [*round_edge, *nodes], equalities
+    if isinstance(first, Ellipsoid):
+        for kind in parts.values():
+            kind[:] = [(without_round_off_slopes(node, len(at), first.radius), text) for node, text in kind]
+        nodes, equalities = _nodes(parts)
     prints = map(fingerprint, [Known([lower, upper]), equalities or Known(0.0), *round_edge, *nodes])
     with where.blamed(whose):
         shape = _shape(_Description(b"".join(prints), lower, upper, round_edge, parts[False], equalities))
     equal, conditions = Equalities.of(equalities, len(at)), substituted(stack(nodes), Symbols(at)) if nodes else None
-    return [Region(at, enclosing, conditions, equal.matrix, equal.target, shape)]
+    return [Region(at, enclosing, conditions, equal.matrix, equal.target, shape, written)]
+
+
+def _nodes(parts: Mapping[bool, list[_Part]]) -> tuple[list[Expression], Expression | None]:
+    return [node for node, _ in parts[False]], stack([node for node, _ in parts[True]]) if parts[True] else None
 
 
 def _read(item: Field, name: str, names: Names, kinds: Mapping[str, str], whose: str) -> list[Terms]:
@@ -111,4 +121,4 @@ def _shape(given: _Description) -> ConvexSet:
                 remedy = "write it with functions such as norm, sumsq, quad_form and entr"
                 raise ScenarioError(f"the condition {quote(text)} is not convex as far as can be shown; {remedy}")
     conditions = [*given.round_edge, *(node for node, _ in given.conditions)]
-    return ConvexSet(given.lower, given.upper, conditions, given.equalities)
+    return in_tight_box(given.lower, given.upper, conditions, given.equalities)

@@ -1,7 +1,7 @@
 """Reads parameters, the decision's box and uncertainty sets."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from dro_swarm.problem.algebra import Value, describe
 from dro_swarm.problem.arrays import Array
 from dro_swarm.problem.budget import KNOWN, spend
 from dro_swarm.problem.ellipsoids import image_of_ball
-from dro_swarm.problem.expressions.nodes import Known, Symbols, substituted
+from dro_swarm.problem.expressions.nodes import Known, Symbols, held, substituted
 from dro_swarm.problem.space import OPEN, Space, flat
 from dro_swarm.problem.syntax import NAME
 from dro_swarm.problem.uncertainty import Ball, Block, Ellipsoid, Interval, Points
@@ -101,6 +101,14 @@ def read_uncertainty(field: Field, names: Names, first: int) -> tuple[Value, lis
         return _ellipsoid(field, names, first)
     shape, blocks = _plain_set(field, names, first)
     return Value(Symbols(first + np.arange(math.prod(shape))), shape), blocks
+
+
+def with_fixed_values(value: Value, blocks: Sequence[Block]) -> Value:
+    """Puts its value in place of each coordinate that has only one, so that what depends on no other is certain."""
+    at = np.concatenate([block.at for block in blocks])
+    lower, upper = np.concatenate([each.lower for each in blocks]), np.concatenate([each.upper for each in blocks])
+    point = np.concatenate([np.zeros(at[0]), lower])
+    return Value(held(value.node, Symbols(at[lower == upper]).uses, point), value.shape)
 
 
 def _plain_set(field: Field, names: Names, first: int) -> tuple[Shape, list[Block]]:

@@ -78,8 +78,64 @@ def constraint_terms(random, z):
     }
 
 
-def shaped_terms(random, z):
+def degenerate_terms(random, z):
+    """Over sets that are flat, singular, one point, in a loose box, or have variances 1e12 apart."""
+    n = z.size
+    c, radius = numbers(random, n), round(random.uniform(0.05, 0.6), 3)
+    C, unit, loose = c.tolist(), float(10.0 ** random.choice([-6, -3, 0, 0, 3])), float(10.0 ** random.integers(4, 10))
+    plane, last = f"dot({C} + D/{unit!r}, Z)", np.eye(n)[-1]
+    factor = numbers(random, n + 1, int(random.integers(1, n + 1)))
+    factor = np.round(8 * factor) / 8 if random.random() < 0.5 else factor  # so that its square is exact
+    factor[-1] = -factor[:-1].sum(axis=0)
+    deviations = 10.0 ** np.resize([3, -3, 0], n)
+    far_apart = np.diag([*deviations**2, -1e-18])
+    far_apart[:n, :n] += 0.5 * np.outer(deviations, deviations)
+
+    def box(lower, upper, *conditions):
+        where = [each.replace("U", f"(D/{unit!r})" if unit != 1 else "D") for each in conditions]
+        return {"size": n, "lower": lower * unit, "upper": upper * unit, "where": where}
+
+    def ellipsoid(covariance, size, *conditions):
+        return {"covariance": covariance.tolist(), "radius": size, "where": list(conditions)}
+
+    return {
+        "one point": lambda: Term(plane, (c + last) @ z, box(0, 1, "sum(U) == 1", "U[-1] >= 1")),
+        "one rounded point": lambda: Term(plane, (c + 1 / n) @ z, box(-loose, loose, "sum(U) == 1", f"U >= 1/{n}")),
+        "flat face": lambda: Term(plane, c @ z + cp.max(z), box(0, loose, "sum(U) <= 1", "3*sum(U) >= 3")),
+        "flat line": lambda: Term(
+            plane,
+            c @ z + radius * cp.abs(cp.sum(z)),
+            box(-loose, loose, "U == U[0]", "0.1*U == 0.1*U[-1]", f"abs(U[0]) <= {radius}"),
+        ),
+        "loose simplex": lambda: Term(plane, c @ z + radius * cp.pos(cp.max(z)), box(0, loose, f"sum(U) <= {radius}")),
+        "loose ball": lambda: Term(plane, c @ z + radius * cp.norm(z), box(-loose, loose, f"norm(U) <= {radius}")),
+        "loose slanted box": lambda: Term(
+            plane,
+            c @ z + radius * cp.norm1(np.linalg.inv(np.eye(n) + 0.5) @ z),
+            box(-loose, loose, f"-{radius} <= U + sum(U)/2 <= {radius}"),
+        ),
+        "singular": lambda: Term(
+            f"dot({C} + D[:-1]/{unit!r}, Z)",
+            c @ z + radius * cp.norm(factor[:-1].T @ z),
+            ellipsoid(factor @ factor.T, radius * unit, str(random.choice(["sum(D) == 0", "sum(D) <= 0"]))),
+        ),
+        "zero variance": lambda: Term(
+            plane,
+            c @ z + radius * cp.abs(z[-1]),
+            ellipsoid(np.diag(last), unit, f"sum(pos(D) + neg(D)) <= {radius * unit!r}"),
+        ),
+        "variances far apart": lambda: Term(
+            f"dot({C} + D[:-1]/{deviations.tolist()}, Z)",
+            c @ z + radius * cp.norm(np.linalg.cholesky(np.eye(n) + 0.5).T @ z),
+            ellipsoid(far_apart, radius),
+        ),
+    }
+
+
+def shaped_terms(random, z, degenerate=False):
     """Over sets with `where` or `covariance`. Each serves as a cost and as a constraint."""
+    if degenerate:
+        return degenerate_terms(random, z)
     n = z.size
     q, c, radius = 2 * numbers(random, n), numbers(random, n), round(random.uniform(0.05, 0.6), 3)
     factor, count = numbers(random, n, int(random.integers(1, n + 1))), int(random.integers(1, n + 1))
@@ -144,7 +200,8 @@ class RandomProblem:
 
     Each of `changes` leaves the answer as it is, or scales its cost: the problem goes `far` from the origin, its cost
     becomes `tiny` or `huge`, its box `wide`, or each equality is `repeated` by another agent, but not exactly.
-    If `shaped`, half of the terms are over sets with `where` or `covariance`.
+    If `shaped`, half of the terms are over sets with `where` or `covariance`, and if `degenerate`, over such sets
+    that are flat or badly scaled.
     """
 
     def __init__(
@@ -159,8 +216,9 @@ class RandomProblem:
         box=5,
         changes=(),
         shaped=False,
+        degenerate=False,
     ):
-        self._shaped = shaped
+        self._shaped, self._degenerate = shaped or degenerate, degenerate
         random = self._random = np.random.default_rng([seed, 1])
         size = size or int(random.integers(1, 7))
         count = agents or int(random.integers(2, 7))
@@ -204,7 +262,7 @@ class RandomProblem:
 
     def _pick(self, terms, entry):
         if self._shaped and self._random.random() < 0.5:
-            terms = shaped_terms(self._random, self.z)
+            terms = shaped_terms(self._random, self.z, self._degenerate)
         name = str(self._random.choice([name for name in terms if not self._kinds or name in self._kinds]))
         name = "square" if name == "inverse" and "wide" in self.changes else name  # which has a pole in that box
         term, own = terms[name](), f"d{len(entry['uncertain'])}"

@@ -53,7 +53,7 @@ def test_concave_functions_with_kinks(name):
     shape, c = shapes(random, 6)[name], random.normal(size=6)
     adversary = adversary_of("x + c@z - norm(z - c/3, 1) + min(z) - sumsq(z)", {"z": shape.entry(6)}, c=c)
     expected = shape.most(lambda z: c @ z - cp.norm1(z - c / 3) + cp.min(z) - cp.sum_squares(z), 6)
-    assert adversary.maximiser.name == "convex program"
+    assert adversary.maximiser.name == ("direct evaluation" if name == "corner" else "convex program")
     assert_matches(adversary, shape, expected)
 
 

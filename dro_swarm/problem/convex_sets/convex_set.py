@@ -12,6 +12,7 @@ from dro_swarm.problem.convex_sets.duality import DualBound, refine_multipliers
 from dro_swarm.problem.convex_sets.interior import Interior, find_interior, null_space
 from dro_swarm.problem.convex_sets.knapsack import closed_form
 from dro_swarm.problem.convex_sets.lifting import Lifting
+from dro_swarm.problem.convex_sets.rational import fixed_values
 from dro_swarm.problem.equalities import Equalities
 from dro_swarm.problem.expressions import intervals as iv
 from dro_swarm.problem.expressions.curvature import Curvatures
@@ -87,6 +88,21 @@ class ConvexSet:
     def frame(self) -> Array:
         """These are the `axes` rotated to give one row for each coordinate, as nearly along it as can be."""
         return self._principal_axes[0] @ self.axes
+
+    @cached_property
+    def extents(self) -> Array:
+        """These estimate from above how far each coordinate varies: by the Dikin ellipsoid times the number of rows."""
+        return np.asarray(np.count_nonzero(self._inner.kept) * np.linalg.norm(self.axes, axis=0))
+
+    def fixed_box(self) -> iv.Range:
+        """Returns the box with no width in each coordinate that rational arithmetic proves to be constant."""
+        lifting, lower, upper = self._lifting, self.lower.copy(), self.upper.copy()
+        if lifting.size > settings.MAX_RATIONAL_SIZE or not ((self.extents == 0) & (lower < upper)).any():
+            return lower, upper
+        for at, value in fixed_values(lifting, self.equalities, self._inner.certificate).items():
+            if at < self.size and lower[at] <= value <= upper[at]:
+                lower[at] = upper[at] = value
+        return lower, upper
 
     @cached_property
     def _tolerances(self) -> tuple[Expression, Array] | None:

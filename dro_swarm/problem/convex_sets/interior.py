@@ -6,7 +6,7 @@ A point with t < 0 is strictly feasible, and an optimum above 0 means that the s
 rows are implicit equalities, and facial reduction restricts the set to the face on which they are 0.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -29,6 +29,7 @@ class Interior:
     limits: Array
     point: Array
     axes: Array
+    certificate: Array  # phase I's multiplier for each row that is an implicit equality, and 0 for the others
 
     def rows(self, point: Array) -> tuple[Array, Array]:
         values, jacobian = self.lifting.rows(point)
@@ -48,7 +49,7 @@ class Interior:
         if axes.shape[1]:
             for each in central_path(self, linear(0 * point), point, _dikin_axes(self, point, axes), 1.0, 1.0):
                 point, axes = each.point, each.axes
-        return Interior(self.lifting, self.kept, self.limits, point, axes)
+        return replace(self, point=point, axes=axes)
 
 
 class _PhaseOne:
@@ -93,13 +94,15 @@ def find_interior(lifting: Lifting, size: int, matrix: Array, target: Array) -> 
             point -= _least_norm_step(lifting, matrix, matrix @ point - target)
             here, jacobian = lifting.rows(point)
             if (-here > settings.STRICT_MARGIN * rounding_error(point, here, jacobian))[nontrivial].all():
-                inside = Interior(lifting, nontrivial, np.zeros(len(values)), point, axes).centred()
+                inside = Interior(
+                    lifting, nontrivial, np.zeros(len(values)), point, axes, np.zeros(len(values))
+                ).centred()
                 return inside, [inside]
         elif last.centred and t > 10 * last.gap:
             raise ScenarioError(_EMPTY)
     if last is None or last.point[-1] > min(10 * last.gap, 1e-10 * _rounding_scale(lifting, last.point[:-1])):
         raise ScenarioError("no point was found that meets all of its conditions, so the set may be empty")
-    face = _facial_reduction(lifting, last, weights - values, nontrivial, axes)
+    face = _facial_reduction(lifting, last, weights - values, nontrivial, axes, (matrix, target))
     relaxations = settings.RELAXATIONS[: 1 if lifting.is_polyhedral else None]
     return face, [_relaxed(face, last.point[:-1], start, nontrivial, axes, each) for each in relaxations]
 
@@ -163,7 +166,9 @@ def _rounding_scale(lifting: Lifting, point: Array) -> float:
     return 1 + float(np.max(np.abs(point[free]) / lifting.widths[free], initial=0.0))
 
 
-def _facial_reduction(lifting: Lifting, last: Iterate, first_slacks: Array, rows: Mask, axes: Array) -> Interior:
+def _facial_reduction(
+    lifting: Lifting, last: Iterate, first_slacks: Array, rows: Mask, axes: Array, equalities: tuple[Array, Array]
+) -> Interior:
     """Rows whose slacks vanished are implicit equalities. The face is in the null space of their derivatives."""
     point, numbers = last.point[:-1], np.arange(len(rows))
     values, jacobian = lifting.rows(point)
@@ -174,12 +179,17 @@ def _facial_reduction(lifting: Lifting, last: Iterate, first_slacks: Array, rows
         assert hessian is not None
         normals.append(hessian)
     affine = np.setdiff1d(numbers[tight], numbers[lifting.curved_rows])
-    along, lengths = _unit_rows(jacobian[affine] @ axes)
-    if along.size:
-        exact = point - axes @ np.linalg.lstsq(along, values[affine] / lengths, settings.RANK_TOLERANCE)[0]
-        point = exact if (lifting.rows(exact)[0] < 0)[rows & ~tight].all() else point
+    matrix, target = np.vstack([equalities[0], jacobian[affine]]), equalities[1]
+    exact = point.copy()
+    for _ in range(2):  # the second step is iterative refinement
+        exact -= _least_norm_step(
+            lifting, matrix, np.r_[equalities[0] @ exact - target, lifting.rows(exact)[0][affine]]
+        )
+    sides, at = np.nonzero(bounds := jacobian[affine[affine >= lifting.curved_rows.stop]])
+    exact[at] = np.where(bounds[sides, at] > 0, lifting.upper[at], lifting.lower[at])
+    point = exact if (lifting.rows(exact)[0] < 0)[rows & ~tight].all() else point
     within = null_space(np.vstack(normals), axes, settings.FACE_RANK_TOLERANCE)
-    return Interior(lifting, rows & ~tight, np.zeros(len(rows)), point, within).centred()
+    return Interior(lifting, rows & ~tight, np.zeros(len(rows)), point, within, tight * last.multipliers[:-1]).centred()
 
 
 def _relaxed(face: Interior, point: Array, start: Array, rows: Mask, axes: Array, relaxation: float) -> Interior:
@@ -193,4 +203,4 @@ def _relaxed(face: Interior, point: Array, start: Array, rows: Mask, axes: Array
     margin = settings.STRICT_MARGIN * max(1.0, settings.STRICT_MARGIN * relaxation / settings.RELAXATIONS[0])
     limits = values + np.maximum(np.abs(values), margin * error)
     limits = np.where(lifting.is_condition | (values >= 0), np.maximum(limits, 0), 0)
-    return Interior(lifting, rows, limits, point, axes).centred()
+    return Interior(lifting, rows, limits, point, axes, np.zeros(len(rows))).centred()

@@ -26,6 +26,7 @@ from dro_swarm.problem.expressions.nodes import (
     Symbols,
     apply,
     below,
+    element,
     pick,
     rebuilt,
     reduce,
@@ -37,6 +38,7 @@ from dro_swarm.problem.expressions.reductions import SUM
 from dro_swarm.problem.expressions.symbolic import symbolic
 
 _MOST_ROWS = 5 * limits.DIMENSIONS  # the matrices are dense
+_UNDERFLOW = 1e-140  # outward rounding leaves less than this of a term that is 0, even under a root
 
 
 class _EpigraphForm:
@@ -94,7 +96,11 @@ class _EpigraphForm:
             raise ScenarioError(f"with its kinks, the set is over the limit of {limits.DIMENSIONS:,} dimensions")
         low, high = Curvatures([term], term.uses, self.lower, self.upper, as_rounded=False).ranges[term]
         low, high = np.where(low > -np.inf, low, -np.inf), np.where(high < np.inf, high, np.inf)
-        room = settings.EPIGRAPH_MARGIN * np.where((low == 0) & (high == 0), 1.0, np.abs(low) + np.abs(high))
+        sizes = np.abs(low) + np.abs(high)
+        room, largest = settings.EPIGRAPH_MARGIN * sizes, sizes[np.isfinite(sizes)].max(initial=0.0)
+        # The variable of a constant element needs a range like the others', or phase I takes its rows for equalities.
+        is_constant = np.isfinite(room) & (high - low <= room + _UNDERFLOW)
+        room[is_constant] = largest if largest > _UNDERFLOW else 1.0
         t = Symbols(len(self.lower) + np.arange(term.size))
         self.lower = np.concatenate([self.lower, low if convex else low - room])
         self.upper = np.concatenate([self.upper, high + room if convex else high])
@@ -149,6 +155,12 @@ class Lifting:
         weights = type(point).sym("weights", values.numel())
         hessian = ca.jacobian(ca.gradient(ca.dot(weights, values), point), point)
         return Compiled(point, values, ca.jacobian(values, point).T), Compiled(ca.vertcat(point, weights), hessian)
+
+    def row(self, number: int) -> Expression:
+        if self.node and number < self.node.size:
+            return element(self.node, number)
+        (at,) = np.nonzero(self._jacobian[number])  # a side of the box
+        return Symbols(at) * self._jacobian[number, at] + self._offsets[number]
 
     def rows(self, point: Array) -> tuple[Array, Array]:
         """Returns the values of the rows and their Jacobian."""

@@ -16,10 +16,18 @@ START_TRIALS = 200  # random points of the box that are tried for one where ever
 STRICT_MARGIN = 1e3  # a slack is surely positive at this many times its rounding error
 RANK_TOLERANCE, FACE_RANK_TOLERANCE = 1e-11, 1e-9  # for unit rows: the given equalities, and those found by phase I
 RELAXATIONS = (1e-8, 1e-13)  # of a flat set, for its bounds: curvature loosens them at one, and rounding at the other
-EPIGRAPH_MARGIN = 1e-9  # widens an epigraph variable's range, so that a constant term leaves it an interior
+EPIGRAPH_MARGIN = 1e-9  # widens an epigraph variable's range, so that it has room where its term is at an end
 BISECTIONS = 44  # to find the boundary on a ray
 ACTIVE_SLACK = 1e-8  # a row is active below this share of its slack at the centre
 MAX_CURVATURE = 1e7  # relative to the set's size; anything sharper counts as a corner
+
+SHAVING_ROUNDS, TIGHTENING_ROUNDS = 8, 4  # of narrowing a set's box by interval arithmetic, and by solving over it
+MIN_NARROWING = 4.0  # a coordinate keeps its bounds unless new ones are this many times closer together
+BOX_MARGIN = 1e-7  # a new bound stays this far from the set, relative to the terms that it comes from
+FLAT_BOX_MARGIN = 1e-3  # the same for a support bound on a constant coordinate, relative to the other coordinates
+MIN_BOX_SHARE = 1e-24  # of its typed width, a coordinate keeps at least this much unless it is fixed
+MAX_TIGHTENED_SIZE = 32  # support bounds take two solves for each coordinate, so larger sets are only shaved
+MAX_RATIONAL_SIZE, MAX_RATIONAL_TERMS = 200, 1000  # the coordinates and nonzero coefficients of an exact elimination
 
 ACCEPTANCE_TRIALS, MIN_ACCEPTANCE = 2_000, 0.01  # rejection sampling is used if it accepts this share of the trials
 SWEEPS, FRAME_SWEEP_PERIOD = 16, 4  # of hit-and-run over all coordinates, and how often a sweep follows the frame
