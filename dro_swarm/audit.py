@@ -14,7 +14,9 @@ from dro_swarm.protocol.messages import Outcome, Status
 from dro_swarm.protocol.running.record import Record
 from dro_swarm.result import AgentResult, Result, finite
 from dro_swarm.scenario.scenario import Scenario
-from dro_swarm.worst_case.adversary import TIGHT_ROWS, Adversary, Auditor, Guarantee, settle, weakest
+from dro_swarm.worst_case.adversary import TIGHT_ROWS, Guarantee, weakest
+from dro_swarm.worst_case.auditor import Auditor, equality_tolerances
+from dro_swarm.worst_case.rows import joined
 
 # An infeasible problem stays so even if another agent ran out of slots before it learnt that.
 _PRECEDENCE: tuple[Status, ...] = ("interrupted", "error", "peer-lost", "infeasible", "limit", "solved")
@@ -37,21 +39,16 @@ def measure(auditors: Sequence[Auditor], points: Sequence[Array], lenient: bool 
     """
     placed = list(zip(auditors, points, strict=True))
     cases = [auditor.feasibility(x, lenient) for auditor, x in placed]
-    rows: dict[tuple[str, int], list[tuple[Adversary, Array]]] = {}
-    for auditor, x in placed:
-        for label, adversaries in auditor.coupled.items():
-            for element, adversary in enumerate(adversaries):
-                rows.setdefault((label, element), []).append((adversary, x))
-    for row in rows.values():
-        terms = [settle(adversary, x) for adversary, x in row]
-        value, bound = total([term.value for term in terms]), total([term.bound for term in terms])
-        allowance = sum(adversary.as_equality(x) for adversary, x in row) if lenient and bound > 0 else 0.0
-        cases.append(
-            (value - allowance, "none" if value > allowance else "proved" if bound <= allowance else "searched")
-        )
+    for label in dict.fromkeys(label for auditor in auditors for label in auditor.coupled):
+        groups = [(auditor.coupled_rows[label], x) for auditor, x in placed if label in auditor.coupled]
+        terms = [joined([rows.settle(x) for rows in own]) for own, x in groups]
+        values, bounds = (np.array([*map(total, np.transpose([each[at] for each in terms]))]) for at in (0, 1))
+        allowed = sum(equality_tolerances(own, x) for own, x in groups) * (bounds > 0) if lenient else 0 * values
+        known: Guarantee = "none" if (values > allowed).any() else "proved" if (bounds <= allowed).all() else "searched"
+        cases.append((float((values - allowed).max()), known))
     misses = balance_violations([auditor.problem for auditor in auditors], points)
     cases += [(miss, "none" if miss > 0 else "proved") for miss in misses]
-    cost = total([auditor.worst_cost(x).value for auditor, x in placed])
+    cost = total([float(auditor.cost_rows.settle(x).value[0]) for auditor, x in placed])
     convexity: Convexity = "proved" if all(each.problem.convexity == "proved" for each in auditors) else "assumed"
     guarantee = weakest(known for _, known in cases)
     return Measurement(finite(cost), finite(max(value for value, _ in cases)), guarantee, convexity)

@@ -9,14 +9,22 @@ Without f, a positive right side is a Farkas certificate: no point is feasible. 
 Optimization, 5.1 and 5.8.
 """
 
-from typing import NamedTuple
+import math
+from typing import Literal, NamedTuple
 
 import numpy as np
 
+from dro_swarm.certificate.feasibility import summation_error
+from dro_swarm.certificate.minorant import Minorant
 from dro_swarm.problem.arrays import Array
+from dro_swarm.problem.space import Space
 from dro_swarm.worst_case.adversary import Guarantee
 
 _FARTHEST = 1e300
+_EPSILON, _ROUNDINGS = float(np.finfo(float).eps), 8
+_NOISE = 1e6  # times its rounding error, a slope counts as 0
+_NEARBY = 10.0  # times the size of a variable
+_FAR = 1e6  # times the radius
 _ROUNDING_ROOM = 16  # the gap is never asked to close to less than so many times the bound's rounding error
 
 
@@ -26,19 +34,65 @@ class Incumbent(NamedTuple):
     cost: float
     upper_bound: float
     guarantee: Guarantee
+    cost_guarantee: Literal["proved", "searched"] = "searched"
+
+    @staticmethod
+    def of(cost: float, proved_bound: float, guarantee: Guarantee, allowed_gap: float) -> "Incumbent":
+        """Where the proved bound is too far off to close the gap, the value found has to do, and the record says so."""
+        if proved_bound - cost <= allowed_gap / 2:
+            return Incumbent(cost, proved_bound, guarantee, "proved")
+        return Incumbent(cost, cost + allowed_gap / 8, guarantee, "searched")
 
 
 def box_minima(slope: Array, slope_error: Array, curvature: Array, below: Array, above: Array) -> Array:
-    """The terms of the sum above, for every slope within `slope_error`. δ lies between `below` ≤ 0 and `above` ≥ 0."""
-    ends, steepest = (
-        np.clip([below, above], -_FARTHEST, _FARTHEST),
-        np.array([slope + slope_error, slope - slope_error]),
-    )
+    """Returns lower bounds on the terms of the sum above, for all slopes within `slope_error`, and below ≤ δ ≤ above."""
     with np.errstate(all="ignore"):
-        vertices = np.clip(-steepest / curvature, [ends[0], 0 * curvature], [0 * curvature, ends[1]])
-        moves = np.where(curvature > 0, vertices, ends)
-        minima: Array = np.minimum((moves * (steepest + curvature * moves / 2)).min(axis=0), 0.0)
-    return minima
+        descents = np.maximum([slope_error + slope, slope_error - slope], 0.0)
+        falls = np.fmin(descents * np.minimum([-below, above], _FARTHEST), descents * descents / (2 * curvature))
+        return np.asarray(-falls.max(axis=0) * (1 + _ROUNDINGS * _EPSILON))
+
+
+class DualBound(NamedTuple):
+    """Lower bounds on a function over three boxes. The last two differ from the first only along wide sides."""
+
+    everywhere: float
+    nearby: float  # within a radius of the point
+    far: float  # as `nearby`, but with slopes that are more than rounding followed far beyond it; this proves nothing
+    rounding_error: float
+
+
+def nearby_radius(x: Array, box: Space, expected: Space) -> Array:
+    """Returns the half-widths of the box round x for a `nearby` bound. `expected` gives the variables' scales."""
+    return np.where(box.wide, _NEARBY * np.maximum(np.abs(x), expected.upper / 2 - expected.lower / 2), np.inf)
+
+
+def own_minimum(minorant: Minorant, x: Array, box: Space, radius: Array, agents: int) -> Array:
+    """Minimises an agent's minorant over its own variables. Returns terms that the agents may add in any order."""
+    size, (low, high), (least, most) = box.shared_size, minorant.value, minorant.gradient
+    slope, error = least / 2 + most / 2, (most - least) / 2 + _EPSILON * np.maximum(-least, most)
+    falls = _falls(slope, error, minorant.curvature, x, box, radius)[:, size:]
+    values = low + falls.sum(axis=1)
+    values = values - summation_error(abs(low) - falls.sum(axis=1), agents + falls.shape[1] + 2)
+    error = error + summation_error(np.abs(slope) + error, agents + 1)
+    return np.concatenate([values, [high - low], slope[:size], error[:size], minorant.curvature[:size]])
+
+
+def shared_minimum(terms: Array, x: Array, box: Space, radius: Array) -> DualBound:
+    """Minimises the sum of all agents' `own_minimum` over the shared variables, which are all that `box` has."""
+    falls = _falls(*terms[4:].reshape(3, -1), x, box, radius)
+    values = [math.fsum([value, *each]) for value, each in zip(terms[:3].tolist(), falls.tolist(), strict=True)]
+    return DualBound(*np.nextafter(values, -np.inf).tolist(), float(terms[3]))
+
+
+def _falls(slope: Array, error: Array, curvature: Array, x: Array, box: Space, radius: Array) -> Array:
+    """Returns a row of `box_minima` for each of a `DualBound`'s three boxes."""
+    below, above = box.lower - x, box.upper - x
+    everywhere = box_minima(slope, error, curvature, below, above)
+    nearby = box_minima(slope, error, curvature, np.maximum(below, -radius), np.minimum(above, radius))
+    beyond_rounding = np.sign(slope) * np.maximum(np.abs(slope) - _NOISE * error, 0.0)
+    reach = np.where(box.is_open, _FAR * radius, np.inf)
+    far = box_minima(beyond_rounding, 0 * error, curvature, np.maximum(below, -reach), np.minimum(above, reach))
+    return np.array([everywhere, nearby, np.minimum(nearby, far)])
 
 
 def gap_tolerance(tolerance: float, cost: float, cost_range: float, rounding_error: float) -> float:

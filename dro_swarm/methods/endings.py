@@ -3,6 +3,9 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from dro_swarm.problem.arrays import Array
+from dro_swarm.problem.problem import row_name
+from dro_swarm.problem.space import Space
 from dro_swarm.protocol.messages import Status
 
 _MOST_NAMED = 8
@@ -12,11 +15,36 @@ NO_INTERIOR = (
 )
 UNPROVED_CLASH = "The constraints seem to clash, but a black-box function leaves that unproved."
 STALLED = "The search stalled: the bounds stopped closing before they met the tolerance."
-ROUNDING = (
-    "Rounding keeps the bounds from meeting the tolerance, as where a box is far wider than the answer or large terms "
-    "cancel: narrow the box, write differences such as x - c before squaring them, move the origin nearer, or raise "
-    "the tolerance."
-)
+UNBOUNDED = "The problem seems to be unbounded: the cost keeps falling as a variable without a bound runs away."
+NEARBY = " No lower bound could be proved over all of so wide a box, and `details` has the one within a box round the answer."
+
+
+def rounding(is_wide: bool) -> str:
+    """Advises a narrower box only where there is a wide one."""
+    remedies = (
+        "narrow the box, " * is_wide + "write differences such as x - c before squaring them, move the origin nearer"
+    )
+    return f"Rounding keeps the bounds from meeting the tolerance, as where large terms cancel: {remedies}, or raise the tolerance."
+
+
+ROUNDING = rounding(True)
+
+
+def unconfirmed_conflict(is_wide: bool) -> str:
+    cause = "over so wide a box; give the variables bounds" if is_wide else "beyond rounding"
+    return f"The constraints seem to clash, but that could not be proved {cause}."
+
+
+def runaway(agent: str, space: Space, coordinate: int, x: Array) -> str:
+    """Returns the sentence that follows `UNBOUNDED`, and names the variable."""
+    name, part = next((name, part) for name, part in space.slices() if coordinate < part.stop)
+    whose = f" of {agent}" * (coordinate >= space.shared_size)
+    return f" {row_name(name, space.shapes[name], coordinate - part.start)}{whose} has reached {x[coordinate]:.3g}."
+
+
+def nearby_details(bound: float, radius: float) -> dict[str, float]:
+    """No feasible point whose variables are all within `radius` of the answer's costs less than `bound`."""
+    return {"nearby_lower_bound": bound, "nearby_radius": radius}
 
 
 def solved(guarantee: str) -> str:
@@ -30,14 +58,17 @@ def contradiction(proved_convex: bool) -> tuple[Status, str]:
 
 
 class Conflict(NamedTuple):
-    """No point meets these agents' own constraints together with the coupled rows of these labels."""
+    """No point meets these agents' own constraints together with these coupled rows, such as grid[17]."""
 
     agents: tuple[int, ...]
-    labels: tuple[str, ...] = ()
+    rows: tuple[str, ...] = ()
 
     def message(self, names: Sequence[str], is_minimal: bool = True) -> str:
-        listed = ", ".join(names[agent] for agent in self.agents[:_MOST_NAMED])
-        listed += ", …" * (len(self.agents) > _MOST_NAMED)
-        coupled = f" together with the coupled {', '.join(self.labels)}" * bool(self.labels)
+        listed = _listed([names[agent] for agent in self.agents])
+        coupled = f" together with the coupled {_listed(self.rows)}" * bool(self.rows)
         caveat = "" if is_minimal else ", though some of them may be needless for that"
         return f"No point satisfies the constraints of {listed}{coupled}{caveat}."
+
+
+def _listed(names: Sequence[str]) -> str:
+    return ", ".join(names[:_MOST_NAMED]) + ", …" * (len(names) > _MOST_NAMED)

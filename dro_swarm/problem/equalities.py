@@ -1,5 +1,6 @@
 """Affine equalities, which floating point can meet only to a tolerance."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -29,13 +30,14 @@ class Equalities:
     matrix: Array
     target: Array
     node: Expression | None = None
+    texts: Sequence[str] = ()  # for each row
 
     @staticmethod
-    def of(node: Expression | None, size: int) -> "Equalities":
+    def of(node: Expression | None, size: int, texts: Sequence[str] = ()) -> "Equalities":
         if node is None:
             return Equalities(np.empty((0, size)), np.empty(0))
         matrix, at_origin = affine_map(node, size)
-        return Equalities(matrix, -at_origin, node)
+        return Equalities(matrix, -at_origin, node, texts)
 
     def __len__(self) -> int:
         return len(self.target)

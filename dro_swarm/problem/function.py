@@ -12,7 +12,7 @@ from dro_swarm.problem.arrays import Array, Compiled, Symbolic
 from dro_swarm.problem.expressions.curvature import Curvatures
 from dro_swarm.problem.expressions.derivatives import degree
 from dro_swarm.problem.expressions.enclosure import Enclosure
-from dro_swarm.problem.expressions.nodes import Expression, held
+from dro_swarm.problem.expressions.nodes import Expression, element, held
 from dro_swarm.problem.expressions.symbolic import symbolic
 from dro_swarm.problem.space import Space
 from dro_swarm.problem.uncertainty import Block
@@ -167,6 +167,21 @@ class Formula(Function):
         low, high = self.enclosure.ranges(columns, columns)[self.node]
         widths = np.broadcast_to(high - low, (1, len(points)))[0]
         return widths if np.isfinite(widths).all() else np.where(widths < np.inf, widths, super().rounding(points))
+
+
+class Element(Formula):
+    """One element of a vector formula. It is taken out only for those who cannot work on the whole vector."""
+
+    def __init__(self, whole: Formula, at: int) -> None:
+        self.whole, self.at, self.domain, self.text = whole, at, whole.domain, whole.text
+
+    @cached_property
+    def node(self) -> Expression:  # type: ignore[override]
+        return element(self.whole.node, self.at)
+
+    @cached_property
+    def blocks(self) -> tuple[Block, ...]:  # type: ignore[override]
+        return self.domain.blocks_of(self.node)
 
 
 class BlackBox(Function):

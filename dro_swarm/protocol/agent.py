@@ -12,7 +12,7 @@ from dro_swarm.problem.arrays import Array
 from dro_swarm.problem.problem import LocalProblem
 from dro_swarm.protocol.flooding import Relay
 from dro_swarm.protocol.messages import NOTHING, Message, Outcome, Packet, Protocol, Residuals
-from dro_swarm.worst_case.adversary import Auditor
+from dro_swarm.worst_case.auditor import Auditor
 
 _Value = TypeVar("_Value")
 

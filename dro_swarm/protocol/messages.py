@@ -1,7 +1,7 @@
 """What agents say to each other, and what each concludes."""
 
 import math
-from collections.abc import Generator, Mapping
+from collections.abc import Generator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple, TypeAlias, TypeVar
 
@@ -126,3 +126,4 @@ class Outcome:
     convexity: Convexity | None = None
     cost_guarantee: CostGuarantee | None = None
     prices: Mapping[str, Array] | None = None
+    conflict_constraints: Sequence[str] = ()  # the texts of the agent's own constraints that are in the conflict

@@ -10,8 +10,8 @@ from dro_swarm.problem.algebra import Value, elementwise
 from dro_swarm.problem.budget import FUNCTION, spend
 from dro_swarm.problem.equalities import Equalities
 from dro_swarm.problem.evaluation import OnSum, evaluate
-from dro_swarm.problem.expressions.nodes import Expression, Known, Product, below, element, stack
-from dro_swarm.problem.function import Domain, Formula, Function
+from dro_swarm.problem.expressions.nodes import Expression, Known, Product, below, stack
+from dro_swarm.problem.function import Domain, Element, Formula, Function
 from dro_swarm.problem.python_functions import from_python
 from dro_swarm.problem.syntax import parse
 from dro_swarm.scenario.fields import Field
@@ -108,7 +108,8 @@ class FunctionReader:
                 node = stack([each.node for each in formulas]) if formulas else None
             else:
                 node = finite_node(terms)
-                functions = [Formula(self._domain, element(node, at), _text(terms.field)) for at in range(node.size)]
+                whole = Formula(self._domain, node, _text(terms.field))
+                functions = [Element(whole, at) for at in range(node.size)]
             by_rules = self._domain.curvatures(node).of[node].convex if node else np.zeros(len(functions), dtype=bool)
             for function, proved in zip(functions, by_rules.tolist(), strict=True):
                 function.proved_convex = proved or self._is_convex(function)
@@ -131,4 +132,5 @@ class FunctionReader:
                 if domain.blocks_of(node) or not (convex & concave).all():
                     cause = "is an equality, so it must be affine and free of uncertainty"
                     raise ScenarioError(f"{quote(_text(terms.field))} {cause}")
-        return Equalities.of(stack(nodes) if nodes else None, domain.space.size)
+        texts = [_text(terms.field) for terms, node in zip(rows, nodes, strict=True) for _ in range(node.size)]
+        return Equalities.of(stack(nodes) if nodes else None, domain.space.size, texts)

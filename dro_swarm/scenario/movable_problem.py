@@ -17,7 +17,8 @@ from dro_swarm.problem.problem import LocalProblem
 from dro_swarm.scenario.agents import AgentEntry, build_problem
 from dro_swarm.scenario.fields import Field
 from dro_swarm.scenario.scenario import Scenario
-from dro_swarm.worst_case.adversary import Adversary, Auditor
+from dro_swarm.worst_case.adversary import Adversary
+from dro_swarm.worst_case.auditor import Auditor
 from dro_swarm.worst_case.pieces import split
 
 _ROOM = 100.0  # how many times its size an input may grow, or a single number shrink, within the box

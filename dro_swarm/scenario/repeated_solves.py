@@ -15,7 +15,7 @@ from dro_swarm.protocol.agent import CommonWork
 from dro_swarm.protocol.running.session import Session
 from dro_swarm.scenario.movable_problem import MovableProblem, movable_problem
 from dro_swarm.scenario.scenario import Scenario
-from dro_swarm.worst_case.adversary import Auditor
+from dro_swarm.worst_case.auditor import Auditor
 
 Inputs = Mapping[str, Array]
 _Value = TypeVar("_Value")

@@ -39,7 +39,7 @@ from dro_swarm.scenario.parameters import read_parameters
 from dro_swarm.scenario.plain import plain, plain_network
 from dro_swarm.scenario.robots import Input, read_input, read_pose, read_repeat, read_robots
 from dro_swarm.scenario.sets import Names, named_entries, read_space
-from dro_swarm.worst_case.adversary import Auditor
+from dro_swarm.worst_case.auditor import Auditor
 
 FORMAT = 1
 _KEYS = (

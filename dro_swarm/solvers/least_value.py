@@ -9,7 +9,8 @@ from dro_swarm.problem.arrays import Array
 from dro_swarm.solvers.programs import Program, solve_linear
 from dro_swarm.solvers.robust_step import RobustStep
 from dro_swarm.solvers.sparse_matrix import SparseMatrix
-from dro_swarm.worst_case.adversary import Adversary, Auditor
+from dro_swarm.worst_case.adversary import Adversary
+from dro_swarm.worst_case.auditor import Auditor
 from dro_swarm.worst_case.subgradients import worst_tangent
 
 # Planes are taken on the way from the best point to the model's minimiser, as those near the best point say most.

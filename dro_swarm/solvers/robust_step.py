@@ -12,7 +12,8 @@ from scipy.optimize import nnls
 from dro_swarm.problem.arrays import Array, Mask
 from dro_swarm.solvers.programs import Program, solve_quadratic
 from dro_swarm.solvers.sparse_matrix import SparseMatrix
-from dro_swarm.worst_case.adversary import Adversary, Auditor
+from dro_swarm.worst_case.adversary import Adversary
+from dro_swarm.worst_case.auditor import Auditor
 from dro_swarm.worst_case.subgradients import worst_tangent, worst_value
 
 _ACCURACY = 1e-8  # of the model, relative to the step. The step itself is then right to about the root of this.

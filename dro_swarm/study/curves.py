@@ -13,7 +13,7 @@ from dro_swarm.problem.problem import balance_violations
 from dro_swarm.result import Result
 from dro_swarm.scenario.scenario import Scenario
 from dro_swarm.study.trace import Arrays, aligned
-from dro_swarm.worst_case.adversary import Auditor
+from dro_swarm.worst_case.auditor import Auditor
 
 _SECONDS = 4.0  # after which the slots not yet measured are left unknown
 _LEAST_SLOTS = 9

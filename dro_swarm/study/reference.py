@@ -22,7 +22,8 @@ from dro_swarm.problem.function import Formula, Function
 from dro_swarm.problem.space import Space, named
 from dro_swarm.problem.uncertainty import content
 from dro_swarm.scenario.scenario import Scenario
-from dro_swarm.worst_case.adversary import Adversary, Auditor, settle
+from dro_swarm.worst_case.adversary import Adversary, settle
+from dro_swarm.worst_case.auditor import Auditor
 from dro_swarm.worst_case.pieces import pieces
 
 DESCRIPTION = "an exchange method over IPOPT, with all agents' data in one place"

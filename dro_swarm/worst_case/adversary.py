@@ -7,15 +7,13 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
-from dro_swarm.errors import quote
 from dro_swarm.problem.arrays import Array
 from dro_swarm.problem.equalities import tolerance
 from dro_swarm.problem.function import Formula, Function
-from dro_swarm.problem.problem import LocalProblem
 from dro_swarm.problem.uncertainty import Points, Region
 from dro_swarm.worst_case.branch_and_bound import BranchAndBound
 from dro_swarm.worst_case.decomposition import maximiser
-from dro_swarm.worst_case.maximiser import Peak, highest
+from dro_swarm.worst_case.maximiser import Maximiser, Peak, highest
 from dro_swarm.worst_case.search import Search
 
 Guarantee: TypeAlias = Literal["proved", "searched", "probabilistic", "none"]
@@ -56,7 +54,10 @@ class Adversary:
 
     def __init__(self, function: Function) -> None:
         self.function = function
-        self.maximiser = maximiser(function)
+
+    @cached_property
+    def maximiser(self) -> Maximiser:
+        return maximiser(self.function)
 
     def search(self, x: Array) -> WorstCase:
         """Quick, and global only where `maximiser.exact`."""
@@ -120,42 +121,6 @@ class Adversary:
             if worst.guarantee != "searched" or worst.value <= before:
                 break
         return worst
-
-
-class Auditor:
-    """Measures one agent's own problem at a decision."""
-
-    def __init__(self, problem: LocalProblem) -> None:
-        self.problem = problem
-        self.cost = Adversary(problem.cost)
-        self.constraints = [Adversary(function) for function in problem.constraints]
-        self.coupled = {label: [Adversary(term) for term in terms] for label, terms in problem.coupled.items()}
-
-    def worst_cost(self, x: Array) -> WorstCase:
-        return settle(self.cost, x)
-
-    def feasibility(self, x: Array, lenient: bool = False) -> tuple[float, Guarantee]:
-        """The largest value of the agent's own constraints, -inf if it has none, and what is known of them.
-
-        If `lenient`, affine ones have the tolerance of an equality.
-        """
-        cases = [adversary.decide(x) for adversary in self.constraints]
-        if lenient:
-            cases = [case.less(each.as_equality(x)) for each, case in zip(self.constraints, cases, strict=True)]
-        violation = max([self.problem.equalities.violation(x), *(case.value for case in cases)])
-        return violation, weakest(case.guarantee for case in cases) if violation <= 0 else "none"
-
-    def advice(self, agent: str) -> str:
-        """For an infeasible problem: on a constraint on the uncertainty alone that some of the set breaks, if any."""
-        for adversary in self.constraints:
-            function = adversary.function
-            alone = isinstance(function, Formula) and not function.node.uses & function.domain.decision_mask
-            if alone and function.blocks and adversary.decide(self.problem.start).value > 0:
-                return (
-                    f" The constraint {quote(function.text)} of {agent} has no variable in it, and must hold for the "
-                    "whole of its uncertainty: to cut a set down, put the condition under that set's `where` key."
-                )
-        return ""
 
 
 def settle(adversary: Adversary, x: Array) -> WorstCase:

@@ -5,8 +5,9 @@ import numpy as np
 from dro_swarm.problem.arrays import Array, Mask
 from dro_swarm.problem.expressions.derivatives import gradient, is_differentiable, summands
 from dro_swarm.problem.expressions.enclosure import Boxes, Enclosure
-from dro_swarm.problem.expressions.nodes import Call, Expression, below, stack
+from dro_swarm.problem.expressions.nodes import Call, Expression, Known, below, stack
 from dro_swarm.problem.function import Formula
+from dro_swarm.worst_case.nonconvexity import nonconvex_at
 from dro_swarm.worst_case.sums import Summand, elements, sum_of
 
 _MOST_NODES = 20_000  # for the Hessian, which has a graph for each row
@@ -41,6 +42,17 @@ def has_convex_hessian(formula: Formula) -> bool:
             return True
         low, high = _halved(low[:, unproved], high[:, unproved], widths)
     return False
+
+
+def convex_parts(formula: Formula) -> tuple[Expression, Expression]:
+    """Splits a scalar into a part that is convex by the rules of composition, and a rest that is as convex as the whole."""
+    domain, terms = formula.domain, [Summand(*each) for each in summands(formula.node, lambda node: True)]
+    by_rules = [term for term in terms if domain.curvatures(part := sum_of([term])).of[part].convex.all()]
+    for chosen in (by_rules, [term for term in by_rules if not _is_smooth(term.node, domain.decision_mask)]):
+        rest = formula.like(sum_of(term for term in terms if all(term is not other for other in chosen)))
+        if chosen and (has_convex_hessian(rest) if formula.proved_convex else nonconvex_at(rest) is None):
+            return sum_of(chosen), rest.node
+    return Known(0.0), formula.node
 
 
 def _is_smooth(root: Expression, mask: int) -> bool:

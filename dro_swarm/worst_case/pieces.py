@@ -25,6 +25,7 @@ from dro_swarm.problem.expressions.nodes import (
 )
 from dro_swarm.problem.function import Formula, mask_of
 from dro_swarm.problem.uncertainty import Interval
+from dro_swarm.worst_case.convexity import has_convex_hessian
 from dro_swarm.worst_case.sums import KINKS, Summand, branches, elements, independent_groups, signs, sum_of
 
 MOST_SINGLE_BRANCHES = 2_000
@@ -81,6 +82,20 @@ def split(formula: Formula) -> Split:
     remainder = formula.like(rest, formula.proved_convex or bool(of[rest].convex.all()))
     first = [] if isinstance(rest, Known) and rest.equals(0) else [[remainder]]
     return Split([*first, *([formula.like(branch, True) for branch in piece] for piece in listed)], vector, owners)
+
+
+def uncertain_pieces(formula: Formula) -> list[list[Formula]]:
+    """Splits only as far as the uncertainty calls for: the certain part stays whole, with its kinks."""
+    free, groups = independent_groups(formula.node, formula.blocks, whole_if_free=True)
+    listed = [[sum_of(free)], *map(_group_branches, groups)]
+    branches = [formula.like(branch, True) for piece in listed for branch in piece]
+    if len(branches) > MOST_SINGLE_BRANCHES:
+        return [[formula]]
+    of = formula.domain.curvatures(*(branch.node for branch in branches)).of
+    if not all(of[branch.node].convex.all() or has_convex_hessian(branch) for branch in branches):
+        return [[formula]]
+    remaining = iter(branches)
+    return [[next(remaining) for _ in piece] for piece in listed]
 
 
 def _with_boxes_resolved(formula: Formula) -> Expression:

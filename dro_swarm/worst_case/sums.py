@@ -34,9 +34,7 @@ class Summand(NamedTuple):
     node: Expression
 
     def part(self, at: Indices) -> "Summand":
-        weights = pick(self.weights, at)
-        assert isinstance(weights, Known)
-        return Summand(weights, pick(self.node, at))
+        return Summand(self.weights.at(at), pick(self.node, at))
 
 
 def sum_of(terms: Iterable[Summand]) -> Expression:

@@ -11,7 +11,7 @@ from support.random_problems import RandomProblem
 
 import dro_swarm
 from dro_swarm.report.views.profiles import profile_view
-from dro_swarm.worst_case.adversary import Auditor
+from dro_swarm.worst_case.auditor import Auditor
 
 KINDS = ["budget", "zero sum", "3-norm ball", "flat ball", "mixture", "entropy", "ellipsoid", "corner"]
 # Over each, the most of d[0] + d[1] is 1.

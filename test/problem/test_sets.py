@@ -10,7 +10,7 @@ from support.shaped_sets import shapes
 import dro_swarm
 from dro_swarm.methods.scenario_approach.samples import fingerprint
 from dro_swarm.problem.problem import SHAPED_SETS
-from dro_swarm.worst_case.adversary import Auditor
+from dro_swarm.worst_case.auditor import Auditor
 
 NAMES = list(shapes(np.random.default_rng(0), 2))
 BOX = "size: 2, lower: -1, upper: 1"

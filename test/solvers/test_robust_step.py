@@ -7,7 +7,7 @@ import pytest
 from dro_swarm import Scenario
 from dro_swarm.solvers.least_value import least_value
 from dro_swarm.solvers.robust_step import RobustStep
-from dro_swarm.worst_case.adversary import Auditor
+from dro_swarm.worst_case.auditor import Auditor
 from dro_swarm.worst_case.subgradients import InexactSubgradients
 
 Q = np.array([1.0, -0.5, 2.0])

@@ -12,7 +12,8 @@ from support.random_formulas import NOISE, adversary_of, random_expression
 from dro_swarm import Scenario, ScenarioError, simulate
 from dro_swarm.problem.uncertainty import Ball, Points, sample
 from dro_swarm.worst_case import branch_and_bound
-from dro_swarm.worst_case.adversary import Auditor, settle, weakest
+from dro_swarm.worst_case.adversary import settle, weakest
+from dro_swarm.worst_case.auditor import Auditor
 from dro_swarm.worst_case.closed_forms import trust_region
 
 ORIGIN = np.zeros(1)

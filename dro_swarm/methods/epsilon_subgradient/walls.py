@@ -9,7 +9,7 @@ from dro_swarm.problem.space import Space
 from dro_swarm.solvers.outer_model import CONSTRAINT, heights, plane
 from dro_swarm.solvers.programs import Program, solve_quadratic
 from dro_swarm.solvers.sparse_matrix import SparseMatrix
-from dro_swarm.worst_case.adversary import Auditor
+from dro_swarm.worst_case.auditor import Auditor
 from dro_swarm.worst_case.subgradients import worst_tangent
 
 _FAR = 1e4  # times the largest miss: a wall or a side of the box beyond that would only cost the solver digits

@@ -1,22 +1,21 @@
 """A primal-dual interior-point method in which each agent eliminates its own variables from the Newton system."""
 
+import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
-from dro_swarm.methods.endings import Conflict
-from dro_swarm.methods.interior_point.conflict import narrowed
+from dro_swarm.methods.interior_point.conflict import feasibility_problem, narrowed
 from dro_swarm.methods.interior_point.contributions import Swarm
+from dro_swarm.methods.interior_point.outcomes import infeasible, outcome
 from dro_swarm.methods.interior_point.settings import Settings
 from dro_swarm.methods.interior_point.solver import Info, solve, without_warnings
 from dro_swarm.methods.method import Method, Options, option
 from dro_swarm.network.network import LIVE
 from dro_swarm.problem.arrays import Array
-from dro_swarm.problem.problem import COUPLED_EQUALITIES, OWN_VARIABLES, SHAPED_SETS, Convexity
+from dro_swarm.problem.problem import COUPLED_EQUALITIES, OPEN_BOUNDS, OWN_VARIABLES, SHAPED_SETS
 from dro_swarm.protocol.agent import Agent
-from dro_swarm.protocol.messages import Message, Outcome, Protocol, Status
-from dro_swarm.worst_case.adversary import TIGHT_ROWS
+from dro_swarm.protocol.messages import Message, Outcome, Protocol
 
-CLASHING_LABELS = "coupled_conflict"  # a detail of a result
 SETTINGS = Settings()
 
 
@@ -37,42 +36,23 @@ def interior_point(me: Agent, options: InteriorPointOptions) -> Protocol[Outcome
 
     def watch(info: Info) -> None:
         nonlocal estimate
-        estimate, me.lower_bound = info.x, info.termination.lower_bound
+        estimate, me.lower_bound, me.residuals = info.x, info.termination.lower_bound, info.termination.residuals
         me.note("feasible point" if info.best else "Newton step")
-        me.fallback = _outcome(me, info, "limit", "") if info.best else None
+        me.fallback = outcome(me, info) if info.best else None
 
     swarm = Swarm(reduce, lambda name, compute: me.common.once((me.iteration, name), compute))
-    info = yield from solve(me.auditor, swarm, SETTINGS, options.tolerance, watch)
-    assert info.termination.ending is not None
-    if info.termination.ending[0] != "infeasible":
-        return _outcome(me, info, *info.termination.ending)
-    me.lower_bound, labels = None, tuple(info.termination.problem.coupling.labels)
+    info = proof = yield from solve(me.auditor, swarm, SETTINGS, options.tolerance, watch)
+    coupled = info.termination.problem
+    if info.status == "limit" and not info.best and not coupled.totals.black_boxes:
+        # Without the cost, the multipliers owe nothing to it, and so show infeasibility more plainly.
+        auditor = feasibility_problem(me.problem, True, coupled.coupling.labels)
+        proof = yield from solve(auditor, swarm, SETTINGS, math.inf, lambda info: None)
+    if proof.status != "infeasible":
+        return outcome(me, info)
+    me.lower_bound = None
     me.note("clash")
-    me.settled = _infeasible(me, info, Conflict(tuple(range(me.swarm_size)), labels))
-    return _infeasible(me, info, (yield from narrowed(me.problem, me.index, swarm, labels, SETTINGS)))
-
-
-def _outcome(me: Agent, info: Info, status: Status, message: str) -> Outcome:
-    termination, bounds, own = info.termination, info.termination.bounds, info.best
-    convexity: Convexity = "assumed" if termination.problem.totals.assumed_convex else "proved"
-    outcome = Outcome(status, message, info.x, lower_bound=termination.lower_bound, convexity=convexity)
-    if bounds.incumbent is None or own is None:
-        return outcome
-    return replace(
-        outcome,
-        x=own.x,
-        violation=own.violation,
-        guarantee=bounds.incumbent.guarantee if me.problem.senses else own.guarantee,
-        cost=bounds.incumbent.cost,
-        swarm_guarantee=bounds.incumbent.guarantee,
-        details={TIGHT_ROWS: bounds.tight_rows} if bounds.tight_rows else {},
-    )
-
-
-def _infeasible(me: Agent, info: Info, conflict: Conflict) -> Outcome:
-    outcome = _outcome(me, info, "infeasible", conflict.message(me.names) + me.auditor.advice(me.name))
-    details = {CLASHING_LABELS: list(conflict.labels)} if conflict.labels else {}
-    return replace(outcome, lower_bound=None, conflict=conflict.agents, details=details)
+    me.settled = infeasible(me, proof, range(me.swarm_size))
+    return infeasible(me, *(yield from narrowed(me.problem, me.index, proof, swarm, SETTINGS)))
 
 
 METHOD = Method(
@@ -80,5 +60,5 @@ METHOD = Method(
     "For own variables: one proved plan with a lower bound. Only sums of the coupling's size leave an agent.",
     InteriorPointOptions,
     lambda me, options: without_warnings(interior_point(me, options)),
-    takes=(LIVE, COUPLED_EQUALITIES, OWN_VARIABLES, SHAPED_SETS),
+    takes=(LIVE, COUPLED_EQUALITIES, OPEN_BOUNDS, OWN_VARIABLES, SHAPED_SETS),
 )

@@ -10,55 +10,65 @@ from dataclasses import replace
 
 import numpy as np
 
-from dro_swarm.methods.endings import Conflict
 from dro_swarm.methods.interior_point.contributions import Swarm
 from dro_swarm.methods.interior_point.settings import Settings
-from dro_swarm.methods.interior_point.solver import solve
+from dro_swarm.methods.interior_point.solver import Info, solve
 from dro_swarm.problem.arrays import Array
 from dro_swarm.problem.equalities import Equalities
 from dro_swarm.problem.expressions.nodes import Known
 from dro_swarm.problem.function import Formula
 from dro_swarm.problem.problem import LocalProblem
 from dro_swarm.protocol.messages import Protocol
-from dro_swarm.worst_case.adversary import Auditor
+from dro_swarm.worst_case.auditor import Auditor
 from dro_swarm.worst_case.domains import domain_conditions
+from dro_swarm.worst_case.rows import Rows
 
 _MOST_TRIALS = 12  # for the labels, and twice as many for the agents
 
 
 def narrowed(
-    problem: LocalProblem, index: int, swarm: Swarm, labels: Collection[str], settings: Settings
-) -> Protocol[Conflict]:
-    """An agent that is infeasible by itself comes first. Then each label, and then groups of agents, are left out."""
+    problem: LocalProblem, index: int, proof: Info, swarm: Swarm, settings: Settings
+) -> Protocol[tuple[Info, list[int]]]:
+    """Returns the last proof of infeasibility, and the agents that it needs.
+
+    An agent that is infeasible by itself comes first. Then each label, and then groups of agents, are left out.
+    """
 
     def is_infeasible(among: Swarm, constrained: bool, kept: Collection[str]) -> Protocol[bool]:
-        part = Auditor(_feasibility_problem(problem, constrained, kept))
-        ending = (yield from solve(part, among, settings, math.inf, lambda info: None)).termination.ending
-        return ending is not None and ending[0] == "infeasible"
+        nonlocal proof
+        info = yield from solve(
+            feasibility_problem(problem, constrained, kept), among, settings, math.inf, lambda _: None
+        )
+        proof = info if info.status == "infeasible" else proof
+        return proof is info
 
     def those_with(condition: bool) -> Protocol[list[int]]:
         return [*map(int, (yield from swarm.reduce(np.array([float(index)] * condition), np.union1d)))]
 
+    first, labels = proof, list(proof.common.problem.coupling.labels)
     alone = Swarm(_own_terms, lambda name, compute: compute())
     if infeasible_alone := (yield from those_with((yield from is_infeasible(alone, True, ())))):
-        return Conflict((infeasible_alone[0],))
-    kept, has_shared = list(labels), problem.space.shared_size > 0
-    for label in list(labels)[:_MOST_TRIALS]:
+        plan = first.termination.plan._replace(negligible=math.inf)  # no coupled row has a part in it
+        return first._replace(
+            termination=replace(first.termination, plan=plan), constraints=proof.constraints
+        ), infeasible_alone[:1]
+    kept, has_shared = labels, problem.space.shared_size > 0
+    for label in labels[:_MOST_TRIALS]:
         rest = [other for other in kept if other != label]
         if (rest or has_shared) and (yield from is_infeasible(swarm, True, rest)):
             kept = rest
     has_term = any(label in kept for label in problem.senses)
-    has_constraints = bool(_feasibility_problem(problem, True, ()).constraints) or len(problem.equalities) > 0
+    has_constraints = bool(feasibility_problem(problem, True, ()).constraints) or len(problem.equalities) > 0
     needed = yield from those_with(has_term)
     others = yield from those_with(has_constraints and has_shared and not has_term)
     others = yield from _fewest(others, lambda left_out: is_infeasible(swarm, index not in left_out, kept))
-    return Conflict(tuple(sorted(needed + others)), tuple(kept))
+    return proof, sorted(needed + others)
 
 
-def _feasibility_problem(problem: LocalProblem, constrained: bool, labels: Collection[str]) -> LocalProblem:
+def feasibility_problem(problem: LocalProblem, constrained: bool, labels: Collection[str]) -> Auditor:
     """Drops the cost but keeps its domain, and keeps only these labels."""
-    conditions = [condition for function in problem.functions for condition in domain_conditions(function)]
-    return replace(
+    conditions = [each for rows in Rows.of(problem.functions) for each in domain_conditions(rows.function)]
+    part = replace(
         problem,
         cost=Formula(problem.domain, Known(0.0), "0", proved_convex=True),
         constraints=(*problem.constraints, *conditions) if constrained else (),
@@ -67,6 +77,7 @@ def _feasibility_problem(problem: LocalProblem, constrained: bool, labels: Colle
         balances={label: term for label, term in problem.balances.items() if label in labels},
         senses={label: sense for label, sense in problem.senses.items() if label in labels},
     )
+    return Auditor(part)
 
 
 def _own_terms(terms: Array, add: object) -> Protocol[Array]:

@@ -1,5 +1,6 @@
 """The first exchange, which tells every agent the coupled rows and the scales for the starting point."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -19,7 +20,7 @@ VALUE, RANGE, LARGEST, SHARED = range(4)
 
 
 class Totals(NamedTuple):
-    """Sums over the agents. The last three count those that have such a function."""
+    """Sums over the agents. The last four count those that have such a function or box."""
 
     agents: float
     cost_range: float  # roughly its change across the box
@@ -27,10 +28,12 @@ class Totals(NamedTuple):
     nonlinear: float
     assumed_convex: float
     black_boxes: float
+    wide: float  # a box that is open, or too wide to give a scale
 
 
 class Label(NamedTuple):
     sense: str
+    shape: tuple[int, ...]
     table: Array
 
 
@@ -65,26 +68,30 @@ class Coupling:
     def joined(self, other: "Coupling") -> "Coupling":
         labels = dict(self.labels)
         for name, theirs in other.labels.items():
-            ours = labels.get(name, Label(theirs.sense, 0 * theirs.table))
+            ours = labels.get(name, theirs._replace(table=0 * theirs.table))
             if (ours.sense, len(ours.table)) != (theirs.sense, len(theirs.table)):
                 raise SwarmError(f"the agents give the coupled label {quote(name)} different sizes or comparisons")
             table = ours.table + theirs.table
             table[:, LARGEST] = np.maximum(ours.table, theirs.table)[:, LARGEST]
-            labels[name] = Label(ours.sense, table)
+            labels[name] = Label(ours.sense, max(ours.shape, theirs.shape, key=len), table)
         return Coupling(Totals(*np.add(self.totals, other.totals).tolist()), labels, self.shared_size)
 
     def encode(self) -> Array:
         """Lays the totals and the labels end to end, the labels in the order of their names."""
         parts = [np.array(self.totals)]
-        for name, (sense, table) in sorted(self.labels.items()):
-            parts += [np.array([len(name), SENSES.index(sense), len(table), *map(ord, name)]), table.ravel()]
+        for name, (sense, shape, table) in sorted(self.labels.items()):
+            head = len(name), SENSES.index(sense), *shape, *[0] * (2 - len(shape))
+            parts += [np.array([*head, *map(ord, name)]), table.ravel()]
         return addable(np.concatenate(parts))
 
     @staticmethod
     def decode(data: Array, shared_size: int) -> "Coupling":
         labels, at, width = {}, len(Totals._fields), SHARED + shared_size
         while at < len(data):
-            letters, sense, rows = map(int, data[at : at + 3])
-            name, table = np.split(data[at + 3 : (at := at + 3 + letters + rows * width)], [letters])
-            labels["".join(chr(int(letter)) for letter in name)] = Label(SENSES[sense], table.reshape(rows, width))
+            letters, sense, *lengths = map(int, data[at : at + 4])
+            rows = math.prod(shape := tuple(length for length in lengths if length))
+            name, table = np.split(data[at + 4 : (at := at + 4 + letters + rows * width)], [letters])
+            labels["".join(chr(int(letter)) for letter in name)] = Label(
+                SENSES[sense], shape, table.reshape(rows, width)
+            )
         return Coupling(Totals(*data[: len(Totals._fields)].tolist()), labels, shared_size)

@@ -1,16 +1,21 @@
-"""Checks an agent's decision against its problem as the user wrote it. Nothing of the standard form enters a proof."""
+"""Checks an agent's decision and multipliers against its problem as the user wrote it, and not the standard form."""
 
 from typing import NamedTuple
 
 import numpy as np
 
+from dro_swarm.certificate.checker import Certificate, Rejected, lagrangian_minorant
+from dro_swarm.certificate.duality import nearby_radius, own_minimum
 from dro_swarm.certificate.feasibility import Feasibility
-from dro_swarm.methods.interior_point.contributions import ProofContribution
+from dro_swarm.methods.interior_point.contributions import CertificateContribution, ProofContribution
 from dro_swarm.methods.interior_point.newton.coupling_system import CouplingIterate
 from dro_swarm.methods.interior_point.termination import Termination
 from dro_swarm.problem.arrays import Array
 from dro_swarm.problem.problem import LocalProblem
-from dro_swarm.worst_case.adversary import Adversary, Auditor, Guarantee, WorstCase
+from dro_swarm.problem.space import Space
+from dro_swarm.worst_case.adversary import Guarantee
+from dro_swarm.worst_case.auditor import Auditor, equality_tolerances
+from dro_swarm.worst_case.rows import joined
 
 _ACCURACY = 1 / 8  # of the gap tolerance or of a row's slack, which the agents' enclosures may use up together
 
@@ -25,49 +30,49 @@ class LocalProof(NamedTuple):
 
 
 def prove(auditor: Auditor, x: Array, common: CouplingIterate, termination: Termination) -> LocalProof:
-    problem, coupling, worst_cases = auditor.problem, common.problem.coupling, list[Array]()
-    x, share, lenient = _on_equalities(problem, x), _ACCURACY / coupling.totals.agents, termination.lacks_interior
+    problem, coupling, lenient = auditor.problem, common.problem.coupling, termination.lacks_interior
+    x, share = _on_equalities(problem, x), _ACCURACY / coupling.totals.agents
+    own = auditor.decide(x)
+    allowed = np.where(own.bound <= 0, 0.0, equality_tolerances(auditor.constraint_rows, x)) if lenient else 0.0
+    violation = float((own.value - allowed).max(initial=problem.equalities.violation(x)))
+    unproved = [auditor.constraints[at] for at in np.flatnonzero(own.bound > allowed)]
+    is_violated = not violation <= 0 or any(each.is_borderline(each.search(x).peaks[0]) for each in unproved)
 
-    def enclosed(adversary: Adversary, accuracy: float) -> WorstCase:
-        worst = adversary.enclose(x, share * accuracy)
-        worst_cases.extend([] if adversary.maximiser.exact else [worst.peaks[0].point])
-        return worst
-
-    cases = [adversary.decide(x) for adversary in auditor.constraints]
-    worst_cases += [case.peaks[0].point for case in cases if case.value > 0]
-    margins = [_margin(each, case) for each, case in zip(auditor.constraints, cases, strict=True)]
-    unproved = sum(case.guarantee != "proved" for case in cases)
-    if lenient:
-        cases = [case.less(each.as_equality(x)) for each, case in zip(auditor.constraints, cases, strict=True)]
-    doubted = [pair for pair in zip(auditor.constraints, cases, strict=True) if pair[1].guarantee != "proved"]
-    violation = max([problem.equalities.violation(x), *(case.value for case in cases)])
-    is_violated = not violation <= 0 or any(each.is_borderline(case.peaks[0]) for each, case in doubted)
-
-    worst, bound, magnitude, tolerances, row_margins = np.zeros((5, len(coupling.table)))
-    for label, terms in auditor.coupled.items():
-        for row, term in zip(coupling.rows[label], terms, strict=True):
-            case = enclosed(term, common.slacks[row])
-            worst[row], bound[row], magnitude[row] = case.value, case.bound, abs(case.value)
-            tolerances[row], row_margins[row] = term.as_equality(x) if lenient else 0.0, _margin(term, case)
-    shared = problem.space.shared_size
+    worst, bound, magnitude, tolerances, margins = np.zeros((5, len(coupling.table)))
+    worst_cases, shared = list(own.points), problem.space.shared_size
+    for label, groups in auditor.coupled_rows.items():
+        rows = coupling.rows[label]
+        accuracies = np.split(share * common.slacks[rows], np.cumsum([each.size for each in groups]))
+        terms = joined([each.enclose(x, accuracy) for each, accuracy in zip(groups, accuracies, strict=False)])
+        worst[rows], bound[rows], magnitude[rows], margins[rows] = (
+            terms.value,
+            terms.bound,
+            abs(terms.value),
+            terms.rounding,
+        )
+        tolerances[rows] = equality_tolerances(groups, x) if lenient else 0.0
+        worst_cases += terms.points
     for label, balance in problem.balances.items():
         worst[coupling.rows[label]] = balance.matrix @ x - balance.target
         magnitude[coupling.rows[label]] = np.abs(balance.matrix[:, shared:]) @ np.abs(x[shared:])
 
-    cost = enclosed(auditor.cost, termination.gap_tolerance)
-    upper_bound = min(cost.bound, cost.value + share * termination.gap_tolerance)
-    known = Feasibility.SEARCHED if doubted else Feasibility.PROVED
-    feasibility = Feasibility.VIOLATED if is_violated or not np.isfinite(cost.value) else known
-    sums = ProofContribution(
-        cost.value, upper_bound, worst, bound, magnitude, tolerances, unproved - len(doubted), feasibility
-    )
-    return LocalProof(sums, x, violation, known.guarantee, worst_cases, np.append(margins, row_margins))
+    cost = auditor.cost_rows.enclose(x, share * termination.gap_tolerance)
+    known = Feasibility.SEARCHED if unproved else Feasibility.PROVED
+    feasibility = Feasibility.VIOLATED if is_violated or not np.isfinite(cost.value[0]) else known
+    tight_rows = np.count_nonzero(own.bound > 0) - len(unproved)
+    sums = ProofContribution(cost.value[0], cost.bound[0], worst, bound, magnitude, tolerances, tight_rows, feasibility)
+    return LocalProof(sums, x, violation, known.guarantee, worst_cases + cost.points, np.append(own.rounding, margins))
 
 
-def _margin(adversary: Adversary, worst: WorstCase) -> float:
-    """Returns the distance from a known maximum to its proved bound, which is all rounding."""
-    lost = worst.bound - worst.value
-    return lost if adversary.maximiser.exact and adversary.function.blocks and np.isfinite(lost) else 0.0
+def certify(
+    auditor: Auditor, certificate: Certificate, box: Space, expected: Space, agents: int
+) -> CertificateContribution:
+    radius = nearby_radius(certificate.x, box, expected)
+    try:
+        terms = own_minimum(lagrangian_minorant(auditor, certificate), certificate.x, box, radius, agents)
+    except Rejected:
+        return CertificateContribution(np.zeros(4 + 3 * box.shared_size), 1, 0.0)
+    return CertificateContribution(terms, not np.isfinite(terms).all(), radius.min(initial=np.inf))
 
 
 def _on_equalities(problem: LocalProblem, x: Array) -> Array:

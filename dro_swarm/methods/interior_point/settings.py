@@ -10,6 +10,10 @@ class Settings:
     # The starting point
     initial_slack: float = 0.5  # of a row's range
     initial_mu: float = 10.0  # times the cost's range over the degree, so that the multipliers outweigh its gradient
+    size_margin: float = 10.0  # a variable whose box gives no scale is expected within so many times its guessed size
+    guess_growth: float = 1e4  # after a solve that jams
+    max_guesses: int = 3  # off: 1
+    far_after: int = 6  # short steps in a row, which count as a jam
 
     # The step
     fraction_to_boundary: float = 0.99
@@ -47,6 +51,8 @@ class Settings:
     prove_below: float = 1.2  # times the gap tolerance: with less complementarity a proof is tried
     bound_every: int = 4  # steps, so that a run that is cut short has a lower bound
     strict_proofs: int = 2  # that fail before affine inequalities are taken to have no interior
+    unbounded_beyond: float = 1e16  # times its expected range, a variable has run away
+    max_infeasible_steps: int = 12  # in a row, in which the problem seems infeasible but no certificate shows it
     max_idle_proofs: int = 15
     max_idle_steps: int = 25
     max_steps: int = 400

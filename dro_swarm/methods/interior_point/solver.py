@@ -14,18 +14,15 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from dro_swarm.methods.interior_point.contributions import Swarm
-from dro_swarm.methods.interior_point.coupling import Coupling
-from dro_swarm.methods.interior_point.form.bound_tightening import tightened_box
-from dro_swarm.methods.interior_point.newton.coupling_system import CouplingProblem, CouplingSystem
+from dro_swarm.methods.interior_point.newton.coupling_system import CouplingIterate, CouplingProblem, CouplingSystem
 from dro_swarm.methods.interior_point.newton.local_program import LocalProgram
-from dro_swarm.methods.interior_point.proof import LocalProof, prove
+from dro_swarm.methods.interior_point.proof import LocalProof, certify, prove
+from dro_swarm.methods.interior_point.set_up import agreed_box, set_up
 from dro_swarm.methods.interior_point.settings import Settings
 from dro_swarm.methods.interior_point.termination import Termination
 from dro_swarm.problem.arrays import Array
-from dro_swarm.problem.problem import LocalProblem
-from dro_swarm.problem.space import Space
-from dro_swarm.protocol.messages import Protocol
-from dro_swarm.worst_case.adversary import Auditor
+from dro_swarm.protocol.messages import Protocol, Status
+from dro_swarm.worst_case.auditor import Auditor
 
 _Value = TypeVar("_Value")
 
@@ -34,28 +31,60 @@ class Info(NamedTuple):
     """Where a solve stands. `x` is this agent's decision now, and `best` its part of the incumbent."""
 
     termination: Termination
+    common: CouplingIterate
     x: Array
+    escapes: Array  # how many times its expected range each variable without a bound has moved
     best: LocalProof | None
+    constraints: tuple[str, ...]  # the texts of its own that have a multiplier in a certificate of infeasibility
+
+    @property
+    def status(self) -> Status | None:
+        return self.termination.ending and self.termination.ending[0]
 
 
 def solve(
     auditor: Auditor, swarm: Swarm, settings: Settings, tolerance: float, watch: Callable[[Info], None]
 ) -> Protocol[Info]:
-    """Calls `watch` in each step. With an infinite `tolerance`, the first feasible point ends the solve."""
-    local, coupled = yield from _set_up(auditor.problem, swarm, settings)
+    """Calls `watch` in each step. With an infinite `tolerance`, the first feasible point ends the solve.
+
+    Where the box gives no scale, the variables' sizes are guessed. A solve that jams starts again with a wider guess.
+    """
+    box, sizes = yield from agreed_box(auditor, swarm)
+    for _ in range(settings.max_guesses):
+        local, coupled, sizes = yield from set_up(auditor, box, sizes, swarm, settings)
+        info = yield from _iterate(auditor, local, coupled, swarm, tolerance, watch)
+        if not (info.termination.may_be_far and coupled.totals.wide):
+            break
+        sizes = settings.guess_growth * sizes
+    return info
+
+
+def _iterate(
+    auditor: Auditor,
+    local: LocalProgram,
+    coupled: CouplingProblem,
+    swarm: Swarm,
+    tolerance: float,
+    watch: Callable[[Info], None],
+) -> Protocol[Info]:
     common, termination = coupled.start, Termination.first(coupled, tolerance)
-    own, best = local.start(coupled), None
+    own, best, agents = local.start(coupled), None, int(coupled.totals.agents)
     while True:
-        # Residuals, and each agent's Schur complement.
-        x, plan = local.decision(own), termination.plan
-        proof = prove(auditor, x, common, termination) if plan.tries_proof else None
+        # Near the end, the proof of feasibility and the certificate of the lower bound.
+        own, plan = local.joined(own, common), termination.plan
+        proof = prove(auditor, local.decision(own), common, termination) if plan.tries_proof else None
+        certificate = local.certificate(own, common, plan.negligible) if plan.certifies else None
+        checked = certificate and certify(auditor, certificate, local.box, local.expected, agents)
+
+        # The residuals, and each agent's Schur complement.
         system, residuals = local.linearise(own, common, plan, proof)
-        totals, *proved = yield from swarm.combine(residuals, *([proof.contribution] if proof else []))
+        totals, proved, checked = yield from swarm.combine(residuals, proof and proof.contribution, checked)
 
         # Termination.
-        termination = swarm.once("termination", partial(termination.checked, common, totals, *proved))
+        termination = swarm.once("termination", partial(termination.checked, common, totals, proved, checked))
         best = proof if termination.has_new_incumbent else best
-        watch(info := Info(termination, x, best))
+        constraints = certificate.constraints_of(auditor.problem) if certificate and not certificate.cost else ()
+        watch(info := Info(termination, common, local.decision(own), local.escapes(own), best, constraints))
         if termination.ending:
             return info
         if termination.plan.restart_mu:
@@ -77,23 +106,6 @@ def solve(
         common = swarm.once("step", partial(reduced.stepped, combined, lengths))
         termination = swarm.once("progress", partial(termination.after_step, common))
         own = system.iterate.moved(candidates.directions, common.step)
-
-
-def _set_up(problem: LocalProblem, swarm: Swarm, settings: Settings) -> Protocol[tuple[LocalProgram, CouplingProblem]]:
-    box = yield from _agreed_box(problem, swarm)
-    local, decode = LocalProgram(problem, box, settings), partial(Coupling.decode, shared_size=box.shared_size)
-    table = yield from swarm.reduce(local.coupling().encode(), lambda a, b: decode(a).joined(decode(b)).encode())
-    return local, swarm.once("coupling", lambda: CouplingProblem(box, decode(table), settings))
-
-
-def _agreed_box(problem: LocalProblem, swarm: Swarm) -> Protocol[Space]:
-    """Tightens wide bounds. All must hold the same ones on the shared variables, which takes an exchange."""
-    box, size = tightened_box(problem, problem.space), problem.space.shared_size
-    if not problem.space.wide[:size].any():
-        return box
-    ends = yield from swarm.reduce(np.concatenate([-box.lower[:size], box.upper[:size]]), np.minimum)
-    lower, upper = np.sort([-ends[:size], ends[size:]], axis=0)  # they cross only if the problem is infeasible
-    return tightened_box(problem, box.with_shared(lower, upper)).with_shared(lower, upper)
 
 
 def without_warnings(protocol: Protocol[_Value]) -> Protocol[_Value]:

@@ -1,7 +1,7 @@
 """What every agent concludes from the sums: the bounds, whether to stop, and what the next step has to do.
 
-A solve ends as `solved` when upper_bound - lower_bound ≤ gap_tolerance, with the upper bound from a point that was
-shown to be feasible. The records are frozen, so simulated agents can share them.
+A solve ends as `solved` when upper_bound - lower_bound ≤ gap_tolerance. The upper bound is from a point that was shown
+to be feasible, and the lower bound from the certificate checker. The records are frozen, so simulated agents share them.
 """
 
 import math
@@ -10,14 +10,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dro_swarm.certificate.duality import Incumbent, gap_tolerance
+from dro_swarm.certificate.duality import DualBound, Incumbent, box_minima, gap_tolerance, nearby_radius, shared_minimum
 from dro_swarm.certificate.feasibility import EQUALITY_SHARE, Feasibility, coupled_feasibility, summation_error
 from dro_swarm.methods import endings
-from dro_swarm.methods.interior_point.contributions import KKTContribution, ProofContribution
-from dro_swarm.methods.interior_point.dual_bound import NO_BOUND, minimum_over_shared
+from dro_swarm.methods.interior_point.contributions import CertificateContribution, KKTContribution, ProofContribution
 from dro_swarm.methods.interior_point.newton.coupling_system import CouplingIterate, CouplingProblem
-from dro_swarm.protocol.messages import Status
+from dro_swarm.protocol.messages import Residuals, Status
 
+_NO_BOUND = -1e60  # anything lower comes from a side without a bound
+_FEASIBILITY_TOLERANCE = 1e-6  # takes the tolerance's place where any feasible point will do
 _SOLVED = {
     "proved": "The agents' plans fit together, are proved safe for all, and cost the least to within the tolerance.",
     "searched": "The agents' plans fit together, and are found, but not proved, to be safe for all and the cheapest.",
@@ -27,10 +28,13 @@ _BROKE_DOWN = "A function has no value or no slope at the point reached, or the 
 
 class Bounds(NamedTuple):
     lower: float = -math.inf
-    rounding_error: float = 0.0  # what was taken off the lower bound
+    rounding_error: float = 0.0  # what was taken off the latest lower bound
+    nearby: float = -math.inf  # a lower bound within `radius` of this iterate, where no slope points beyond that
+    radius: float = math.inf
     incumbent: Incumbent | None = None
     tight_rows: int = 0  # inequalities that hold there only to the tolerance of an equality
-    cost: float = 0.0  # at the current iterate
+    cost: float = 0.0  # at this iterate
+    dual_estimate: float = -math.inf  # there, in floating point and over the box where the answer is expected
 
     @property
     def gap(self) -> float:
@@ -46,6 +50,9 @@ class Progress(NamedTuple):
     failed_proofs: int = 0
     idle_proofs: int = 0  # since the gap last shrank
     gap: float = math.inf  # to which it shrank then
+    nearby_gaps_closed: int = 0
+    seems_infeasible: int = 0  # for so many steps in a row
+    escapes: tuple[float, float] = (0.0, 0.0)  # before the last step, and after it
 
 
 class Plan(NamedTuple):
@@ -55,21 +62,25 @@ class Plan(NamedTuple):
     regularisation: float
     due_complementarity: float = 0.0  # to which it rises again, so that it stays in proportion to the residuals
     tries_proof: bool = False
-    bounds_rounding: bool = False  # without which the dual bound is only an estimate
+    certifies: bool = False
+    negligible: float | None = None  # if set, the certificate is one of infeasibility, without rows that weigh less
     adds_cuts: bool = True
     restart_mu: float = 0.0  # 0 for no restart
 
 
 @dataclass(frozen=True)
 class Termination:
+    """`may_be_far` says that the solve has ended in a way that a wider guess at the variables' sizes could mend."""
+
     problem: CouplingProblem
     tolerance: float
     plan: Plan
     bounds: Bounds = field(default_factory=Bounds)
     progress: Progress = field(default_factory=Progress)
-    seems_infeasible: bool = False
+    residuals: Residuals = field(default_factory=Residuals)
     has_new_incumbent: bool = False
     ending: tuple[Status, str] | None = None
+    may_be_far: bool = False
 
     @staticmethod
     def first(problem: CouplingProblem, tolerance: float) -> "Termination":
@@ -77,10 +88,8 @@ class Termination:
 
     @property
     def gap_tolerance(self) -> float:
-        tolerance = self.tolerance if self.tolerance < math.inf else 1e-6
-        return gap_tolerance(
-            tolerance, self.bounds.cost, self.problem.totals.cost_range or 1.0, self.bounds.rounding_error
-        )
+        tolerance, bounds = self.tolerance if self.tolerance < math.inf else _FEASIBILITY_TOLERANCE, self.bounds
+        return gap_tolerance(tolerance, bounds.cost, self.problem.totals.cost_range or 1.0, bounds.rounding_error)
 
     @property
     def complementarity_limits(self) -> tuple[float, float]:
@@ -93,46 +102,73 @@ class Termination:
 
     @property
     def lower_bound(self) -> float | None:
-        """The bound to report. A black box gives none, as its gradients are finite differences."""
-        return self.bounds.lower if self.bounds.lower > NO_BOUND and not self.problem.totals.black_boxes else None
+        return self.bounds.lower if self.bounds.lower > _NO_BOUND else None
 
     def checked(
-        self, iterate: CouplingIterate, totals: KKTContribution, proof: ProofContribution | None = None
+        self,
+        iterate: CouplingIterate,
+        totals: KKTContribution,
+        proof: ProofContribution | None,
+        certificate: CertificateContribution | None,
     ) -> "Termination":
         """Updates the bounds from the sums at `iterate`, and decides whether to stop or to restart."""
-        now = self._with_dual_bound(iterate, totals, proof)
+        now = self._measured(iterate, totals, proof)
+        if certificate and not certificate.rejections:
+            box, x = self.problem.box, iterate.x
+            dual = shared_minimum(certificate.terms, x, box, nearby_radius(x, box, self.problem.expected))
+            if self.plan.negligible is None:
+                now = now._with_dual_bound(dual, certificate.radius)
+            elif dual.everywhere > 0:
+                return replace(now, ending=("infeasible", ""))
         if proof:
             now = now._with_proof(iterate, proof, counts=not totals.new_cuts)
-        bounds, progress, settings = now.bounds, now.progress, self.problem.settings
+        bounds, progress = now.bounds, now.progress
         if bounds.gap < 0.8 * progress.gap:
             progress = progress._replace(idle_proofs=0, gap=bounds.gap)
         # Once a point is as good as the cuts allow, more of them would only unsettle the bound and the equalities.
-        upper = bounds.incumbent.upper_bound if bounds.incumbent else _upper_bound(iterate, proof)
-        adds_cuts = upper - (totals.cost - iterate.complementarity) > settings.cuts_until * now.gap_tolerance
+        upper = bounds.incumbent.upper_bound if bounds.incumbent else _cost_if_inequalities_hold(iterate, proof)
+        adds_cuts = (
+            upper - (totals.cost - iterate.complementarity) > self.problem.settings.cuts_until * now.gap_tolerance
+        )
         now = replace(now, progress=progress, plan=now.plan._replace(adds_cuts=adds_cuts))
-        return now._with_ending(not totals.failures)._with_restart(iterate.mu, -totals.minus_cut_cost)
+        return now._solved() or now._given_up(bool(totals.failures)) or now._with_restart(iterate.mu, totals.cut_cost)
 
-    def _with_dual_bound(
+    def _measured(
         self, iterate: CouplingIterate, totals: KKTContribution, proof: ProofContribution | None
     ) -> "Termination":
-        problem, coupling = self.problem, self.problem.coupling
-        bounds = self.bounds._replace(cost=proof.cost if proof and abs(proof.cost) < -NO_BOUND else totals.cost)
-        room = problem.lower - iterate.x, problem.upper - iterate.x
-        dual = minimum_over_shared(totals.lagrangian, *room)
-        if self.plan.bounds_rounding and dual > bounds.lower:
-            bounds = bounds._replace(lower=dual, rounding_error=float(totals.lagrangian[1]))
-        # Down an exponential a step gains only a factor e. A dual bound above the cost shows primal residuals left.
+        """Takes in what floating point says of the iterate. Nothing is claimed from it."""
+        problem, progress, gradient = self.problem, self.progress, totals.shared_gradient
+        widths = problem.expected.upper - problem.expected.lower
+        room = np.maximum(problem.lower - iterate.x, -widths), np.minimum(problem.upper - iterate.x, widths)
+        dual = totals.dual_estimate + math.fsum(box_minima(gradient, 0 * gradient, 0 * gradient, *room))
+        # Down an exponential a step gains only a factor e. A dual estimate above the cost shows primal residuals left.
         lags = problem.totals.nonlinear and problem.settings.bound_lag * iterate.complementarity < totals.cost - dual
-        due = iterate.complementarity / math.e if lags and dual > NO_BOUND else max(dual - totals.cost, 0.0)
-        allowance = np.abs(iterate.prices) * coupling.is_equality * coupling.equality_tolerances(iterate.x, 0.0)
+        due = iterate.complementarity / math.e if lags and dual > _NO_BOUND else max(dual - totals.cost, 0.0)
+        seems_infeasible = not self.bounds.incumbent and dual - totals.cost > 3 * problem.totals.cost_range
+        primal, of_shared = iterate.residuals(totals)
+        cost = proof.cost if proof and abs(proof.cost) < -_NO_BOUND else totals.cost
         return replace(
             self,
-            bounds=bounds,
+            bounds=self.bounds._replace(cost=cost, dual_estimate=dual, nearby=-math.inf),
             plan=self.plan._replace(due_complementarity=due),
-            progress=self.progress._replace(last_cut=self.progress.steps) if totals.new_cuts else self.progress,
-            seems_infeasible=not bounds.incumbent and minimum_over_shared(totals.farkas, *room) > math.fsum(allowance),
+            progress=progress._replace(
+                last_cut=progress.steps if totals.new_cuts else progress.last_cut,
+                seems_infeasible=(progress.seems_infeasible + 1) * seems_infeasible,
+                escapes=(progress.escapes[1], totals.escape),
+            ),
+            residuals=Residuals(
+                max(primal, totals.primal_residual),
+                max(of_shared, totals.dual_residual),
+                iterate.complementarity,
+                min(iterate.step.primal, iterate.step.dual) if progress.steps else math.nan,
+            ),
             has_new_incumbent=False,
         )
+
+    def _with_dual_bound(self, dual: DualBound, radius: float) -> "Termination":
+        lower, nearby = max(self.bounds.lower, dual.everywhere), dual.far
+        bounds = self.bounds._replace(lower=lower, rounding_error=dual.rounding_error, nearby=nearby, radius=radius)
+        return replace(self, bounds=bounds)
 
     def _with_proof(self, iterate: CouplingIterate, proof: ProofContribution, counts: bool) -> "Termination":
         """Takes a feasible point for the incumbent if it is better. A proof beside new cuts counts as no failure."""
@@ -150,50 +186,72 @@ class Termination:
             is_blocked = iterate.step.primal < 1 and progress.failed_proofs > 1
             share = max(plan.gap_share * (settings.gap_share_without_interior if is_blocked else 1.0), 1e-14)
             return replace(now, plan=plan._replace(regularisation=regularisation, gap_share=share))
-        if counts and proof.upper_bound - bounds.lower - iterate.complementarity <= self.gap_tolerance:
+        found = Incumbent.of(proof.cost, proof.upper_bound, feasibility.guarantee, self.gap_tolerance)
+        nearby = bounds.dual_estimate if self.problem.totals.black_boxes else bounds.nearby
+        if counts and found.upper_bound - max(bounds.lower, nearby) - iterate.complementarity <= self.gap_tolerance:
             now = replace(now, plan=plan._replace(gap_share=plan.gap_share * settings.gap_share_halving))
         if feasibility == Feasibility.SEARCHED and not now.lacks_interior and not self.problem.totals.black_boxes:
             return now  # the next iterate keeps a margin for what this proof lost
-        if bounds.incumbent and proof.upper_bound >= bounds.incumbent.upper_bound and not self._bounds_cross:
+        closes_nearby = abs(found.upper_bound - nearby) <= self.gap_tolerance
+        is_better = not bounds.incumbent or found.upper_bound < bounds.incumbent.upper_bound or self._bounds_cross
+        if not is_better and not closes_nearby:
             return now
-        incumbent = Incumbent(proof.cost, proof.upper_bound, feasibility.guarantee)
-        bounds = bounds._replace(incumbent=incumbent, tight_rows=tight_rows)
-        return replace(now, bounds=bounds, seems_infeasible=False, has_new_incumbent=True)
+        progress = progress._replace(
+            nearby_gaps_closed=(progress.nearby_gaps_closed + 1) * closes_nearby, seems_infeasible=0
+        )
+        bounds = bounds._replace(incumbent=found, tight_rows=tight_rows)
+        return replace(now, bounds=bounds, progress=progress, has_new_incumbent=True)
 
     @property
     def _bounds_cross(self) -> bool:
         """Whether the incumbent costs plainly less than the lower bound, as the equalities' tolerance can let it."""
         return self.bounds.gap < -self.gap_tolerance
 
-    def _with_ending(self, is_finite: bool) -> "Termination":
+    def _solved(self) -> "Termination | None":
+        """A bound near the answer will do only once the next step has also failed to give one for the whole box."""
+        bounds, incumbent = self.bounds, self.bounds.incumbent
+        if incumbent and (self.tolerance == math.inf or abs(bounds.gap) <= self.gap_tolerance):
+            bounds = bounds._replace(lower=min(bounds.lower, incumbent.cost), nearby=-math.inf)
+        elif incumbent and self.has_new_incumbent and self.progress.nearby_gaps_closed > 1:
+            bounds = bounds._replace(lower=-math.inf, nearby=min(bounds.nearby, incumbent.cost))
+        else:
+            return None
+        return replace(self, bounds=bounds, ending=("solved", _SOLVED[incumbent.guarantee]))
+
+    def _given_up(self, has_failed: bool) -> "Termination | None":
         bounds, progress, settings, totals = self.bounds, self.progress, self.problem.settings, self.problem.totals
-        if self.seems_infeasible and self.plan.bounds_rounding:
-            return replace(self, ending=("limit", endings.UNPROVED_CLASH) if totals.black_boxes else ("infeasible", ""))
-        if bounds.incumbent and (self.tolerance == math.inf or abs(bounds.gap) <= self.gap_tolerance):
-            lower, message = min(bounds.lower, bounds.incumbent.cost), _SOLVED[bounds.incumbent.guarantee]
-            return replace(self, bounds=bounds._replace(lower=lower), ending=("solved", message))
+        before, escape = progress.escapes
         is_stalled = (
             progress.steps - progress.milestone[2] > settings.max_idle_steps or progress.steps >= settings.max_steps
         )
-        if is_finite and progress.idle_proofs < settings.max_idle_proofs and not is_stalled:
-            return self
+        is_over = has_failed or is_stalled or progress.idle_proofs >= settings.max_idle_proofs
+        is_jammed = bool(totals.wide) and progress.short_steps >= settings.far_after and not bounds.incumbent
+        if escape > settings.unbounded_beyond or (is_over and escape > max(before, 1.0)):
+            return replace(self, ending=("limit", endings.UNBOUNDED))
+        if progress.seems_infeasible > settings.max_infeasible_steps:
+            message = endings.UNPROVED_CLASH if totals.black_boxes else endings.unconfirmed_conflict(bool(totals.wide))
+            return replace(self, ending=("limit", message), may_be_far=True)
+        if not is_over and not is_jammed:
+            return None
         if self._bounds_cross:
             return replace(
                 self, bounds=bounds._replace(lower=-math.inf), ending=endings.contradiction(not totals.assumed_convex)
             )
         if progress.failed_proofs:
-            return replace(self, ending=("limit", endings.ROUNDING if bounds.incumbent else endings.NO_INTERIOR))
-        return replace(self, ending=("limit", endings.STALLED if is_finite else _BROKE_DOWN))
+            return replace(
+                self, ending=("limit", endings.rounding(bool(totals.wide)) if bounds.incumbent else endings.NO_INTERIOR)
+            )
+        return replace(self, ending=("limit", _BROKE_DOWN if has_failed else endings.STALLED), may_be_far=True)
 
     def _with_restart(self, mu: float, cut_cost: float) -> "Termination":
         """Near the boundary no long step can take in a badly violated cut, or leave a run of short steps."""
         settings, short_steps = self.problem.settings, self.progress.short_steps
-        is_jammed = short_steps >= settings.restart_after and not self.seems_infeasible
+        is_jammed = short_steps >= settings.restart_after and not self.progress.seems_infeasible
         wanted = min(
             max(2 * cut_cost / settings.restart_violation, 100 * mu * bool(short_steps)), self.problem.start.mu
         )
         if (is_jammed or cut_cost > settings.restart_violation * mu) and wanted > 2 * mu and not self.plan.restart_mu:
-            plan = self.plan._replace(restart_mu=wanted, tries_proof=False)
+            plan = self.plan._replace(restart_mu=wanted, tries_proof=False, certifies=False)
             return replace(self, plan=plan, progress=self.progress._replace(short_steps=0))
         return replace(self, plan=self.plan._replace(restart_mu=0.0))
 
@@ -210,12 +268,23 @@ class Termination:
                 milestone=(residual, min(iterate.complementarity, last_complementarity), steps)
             )
         is_near = iterate.complementarity <= settings.prove_below * self.gap_tolerance
-        tries_proof = is_near or (self.tolerance == math.inf and residual < 1e-6)
-        bounds_rounding = tries_proof or self.seems_infeasible or not steps % settings.bound_every
-        plan = self.plan._replace(tries_proof=tries_proof, bounds_rounding=bounds_rounding)
+        tries_proof = is_near or (self.tolerance == math.inf and residual < _FEASIBILITY_TOLERANCE)
+        negligible = self._negligible(iterate)
+        certifies = negligible is not None or (
+            self.tolerance < math.inf and (is_near or not steps % settings.bound_every)
+        )
+        plan = self.plan._replace(tries_proof=tries_proof, certifies=certifies, negligible=negligible)
         return replace(
             self, plan=plan, progress=progress._replace(steps=steps, residual=residual, short_steps=short_steps)
         )
+
+    def _negligible(self, iterate: CouplingIterate) -> float | None:
+        """The multipliers of the rows in conflict grow without bound. It waits a little for them to outgrow the rest."""
+        suspicions, excess = self.progress.seems_infeasible, self.bounds.dual_estimate - self.bounds.cost
+        negligible = excess / (30 * iterate.degree)
+        if not suspicions or (suspicions < 3 and negligible < 10 * max(iterate.mu, self.problem.totals.cost_range)):
+            return None
+        return negligible if suspicions < 4 or suspicions % 2 else 0.0
 
 
 def _feasibility(iterate: CouplingIterate, proof: ProofContribution) -> tuple[Feasibility, int]:
@@ -230,8 +299,7 @@ def _feasibility(iterate: CouplingIterate, proof: ProofContribution) -> tuple[Fe
     return Feasibility(rows.min(initial=int(proof.feasibility))), int(tight_rows)
 
 
-def _upper_bound(iterate: CouplingIterate, proof: ProofContribution | None) -> float:
-    """Returns the cost's upper bound at a point that meets every inequality, though perhaps not yet the equalities."""
+def _cost_if_inequalities_hold(iterate: CouplingIterate, proof: ProofContribution | None) -> float:
     if not proof or proof.feasibility <= Feasibility.VIOLATED:
         return math.inf
-    return proof.upper_bound if (proof.worst[~iterate.problem.coupling.is_equality] < 0).all() else math.inf
+    return proof.cost if (proof.worst[~iterate.problem.coupling.is_equality] < 0).all() else math.inf

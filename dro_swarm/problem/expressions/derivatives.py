@@ -64,7 +64,7 @@ def gradient(root: Expression, at: Indices) -> Expression:
     places[at] = np.arange(len(at))
     for node, weight in _pulled_back(root, lambda node: not isinstance(node, Symbols), mask).items():
         assert isinstance(node, Symbols)
-        result = result + _scattered(weight, places[node.at], len(at))
+        result = result + scattered(weight, places[node.at], len(at))
     return result
 
 
@@ -117,11 +117,9 @@ def _through(node: Expression, position: int, weight: Expression) -> Expression:
         value = _rivals(node) if node.operation is LARGEST and node.width <= _MOST_RIVALS else pick(node, rows)
         return apply("*", pick(weight, rows), node.operation.slopes(apply, value, argument)[0])
     if isinstance(node, Product):
-        transposed = pick(node.known, np.arange(node.known.size).reshape(node.matrix.shape).T.ravel())
-        assert isinstance(transposed, Known)
-        return product(transposed, weight)
+        return product(node.known.at(np.arange(node.known.size).reshape(node.matrix.shape).T.ravel()), weight)
     if isinstance(node, Pick):
-        return _scattered(weight, node.at, argument.size)
+        return scattered(weight, node.at, argument.size)
     start = sum(item.size for item in node.arguments[:position])
     return pick(weight, start + np.arange(argument.size))
 
@@ -133,7 +131,7 @@ def _rivals(node: Reduction) -> Expression:
     return reduce(LARGEST, pick(node.arguments[0], entries), node.arguments[0].size)
 
 
-def _scattered(items: Expression, places: Indices, size: int) -> Expression:
+def scattered(items: Expression, places: Indices, size: int) -> Expression:
     """Adds each item to its place in a vector. Those at `size` are left out."""
     order = np.argsort(places, kind="stable")
     order = order[places[order] < size]

@@ -3,7 +3,7 @@
 Build them with the functions here, which fold what is known and keep a bound on the rounding of that.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,7 @@ from dro_swarm.problem.expressions.operation import Operation
 from dro_swarm.problem.expressions.reductions import SUM
 
 _LARGE, _SMALL_SHARE = 100_000, 1e-14
+_MANY = 32  # symbols, from which NumPy is the quicker
 _DEEPEST_PICK = 100  # picking recurses
 
 
@@ -85,6 +86,10 @@ class Known(Expression):
         low, high = self.range
         return None if low is high else np.nextafter(np.maximum(high - self.values, self.values - low), np.inf)
 
+    def at(self, places: Indices) -> "Known":
+        low, high = self.range
+        return Known(self.values[places], None if low is high else (low[places], high[places]))
+
     def equals(self, number: float) -> bool:
         low, high = self.range
         return bool(low[0] == number and (low == number).all() and (low is high or (high == number).all()))
@@ -98,7 +103,10 @@ class Symbols(Expression):
     def __init__(self, at: Indices) -> None:
         super().__init__(len(at))
         self.at = at
-        self.uses = sum(1 << position for position in set(at.tolist()))
+        if len(at) < _MANY:
+            self.uses = sum(1 << position for position in set(at.tolist()))
+        else:
+            self.uses = int.from_bytes(np.packbits(np.bincount(at) > 0, bitorder="little").tobytes(), "little")
 
 
 class Pick(Expression):
@@ -236,7 +244,7 @@ def product(known: Known, vector: Expression) -> Expression:
         if not columns.any():
             return Known(np.zeros(len(used)))
         entries = np.flatnonzero(np.broadcast_to(columns, used.shape))
-        return product(_picked_known(known, entries), pick(vector, np.flatnonzero(columns)))
+        return product(known.at(entries), pick(vector, np.flatnonzero(columns)))
     node = Product(known, vector)
     if not isinstance(vector, Known):
         return node
@@ -270,7 +278,7 @@ def pick(node: Expression, at: Indices) -> Expression:
     if len(at) == node.size and (len(at) == 1 or (at == np.arange(len(at))).all()):
         return node
     if isinstance(node, Known):
-        return _picked_known(node, at)
+        return node.at(at)
     if isinstance(node, Symbols):
         return Symbols(node.at[at])
     if isinstance(node, Pick):
@@ -282,11 +290,6 @@ def pick(node: Expression, at: Indices) -> Expression:
             inner = pick(node, distinct)
             return pick(inner, places) if isinstance(inner, Known | Symbols | Pick) else Pick(inner, places)
     return Pick(node, at) if node.depth > _DEEPEST_PICK else _picked_inside(node, at)
-
-
-def _picked_known(known: Known, at: Indices) -> Known:
-    low, high = known.range
-    return Known(known.values[at], None if low is high else (low[at], high[at]))
 
 
 def _picked_inside(node: Expression, at: Indices) -> Expression:
@@ -304,7 +307,7 @@ def _picked_inside(node: Expression, at: Indices) -> Expression:
     if isinstance(node, Reduction):
         return reduce(node.operation, pick(inner, entries), len(at))
     assert isinstance(node, Product)
-    return product(_picked_known(node.known, entries), inner)
+    return product(node.known.at(entries), inner)
 
 
 def rebuilt(node: Expression, arguments: Sequence[Expression]) -> Expression:
@@ -320,9 +323,18 @@ def rebuilt(node: Expression, arguments: Sequence[Expression]) -> Expression:
 
 def held(root: Expression, mask: int, point: Array) -> Expression:
     """With the symbols of `mask` held at their values in `point`."""
+    return held_nodes(root, mask, point)[root]
+
+
+def held_nodes(
+    root: Expression, mask: int, point: Array, replaced: Mapping[Expression, Expression] | None = None
+) -> dict[Expression, Expression]:
+    """Returns what each node below the root becomes in `held`. Some may be `replaced` by other expressions."""
     found: dict[Expression, Expression] = {}
     for node in below([root]):
-        if not node.uses & mask:
+        if replaced and node in replaced:
+            found[node] = replaced[node]
+        elif not node.uses & mask:
             found[node] = node
         elif not isinstance(node, Symbols):
             found[node] = rebuilt(node, [found[argument] for argument in node.arguments])
@@ -332,7 +344,7 @@ def held(root: Expression, mask: int, point: Array) -> Expression:
             )
         else:
             found[node] = Known(point[node.at])
-    return found[root]
+    return found
 
 
 def substituted(root: Expression, vector: Expression) -> Expression:

@@ -17,7 +17,7 @@ from dro_swarm.scenario.scenario import Scenario
 from dro_swarm.scenario.writing import as_yaml
 from dro_swarm.study.curves import auditors_of, curves_of, is_lone
 from dro_swarm.study.trace import Arrays
-from dro_swarm.worst_case.adversary import Auditor
+from dro_swarm.worst_case.auditor import Auditor
 
 _MOST_PROFILES = 12
 

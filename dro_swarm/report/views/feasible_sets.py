@@ -8,7 +8,8 @@ import numpy as np
 from dro_swarm.problem.arrays import Array
 from dro_swarm.problem.space import Space
 from dro_swarm.study.trace import Arrays
-from dro_swarm.worst_case.adversary import Adversary, Auditor
+from dro_swarm.worst_case.adversary import Adversary
+from dro_swarm.worst_case.auditor import Auditor
 
 _SIDE = 81
 _PROBES = 32

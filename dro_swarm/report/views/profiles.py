@@ -10,7 +10,8 @@ from dro_swarm.problem.expressions.numeric import values_at
 from dro_swarm.problem.function import Domain, Function
 from dro_swarm.problem.uncertainty import Ball, Ellipsoid, Interval, Points, Region, Solid, sample, shape_of
 from dro_swarm.study.trace import Arrays
-from dro_swarm.worst_case.adversary import Auditor, settle
+from dro_swarm.worst_case.adversary import settle
+from dro_swarm.worst_case.auditor import Auditor
 
 _CURVE_POINTS = 301
 _MAP_POINTS = 41

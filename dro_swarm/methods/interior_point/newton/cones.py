@@ -8,8 +8,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from dro_swarm.methods.interior_point.form.sections import Pattern
 from dro_swarm.problem.arrays import Array, Indices
+from dro_swarm.reformulation.sections import Pattern
 
 
 class Cones:

@@ -20,21 +20,24 @@ from dro_swarm.methods.interior_point.newton.iterate import Blend, Directions, I
 from dro_swarm.methods.interior_point.newton.ldl import LDL
 from dro_swarm.methods.interior_point.settings import Settings
 from dro_swarm.problem.arrays import Array, Mask
-from dro_swarm.problem.space import Space
+from dro_swarm.problem.problem import is_void
+from dro_swarm.problem.space import OPEN, Space
 
 
 class CouplingProblem:
     """What stays the same throughout a solve, with the starting point."""
 
-    def __init__(self, box: Space, coupling: Coupling, settings: Settings) -> None:
+    def __init__(self, box: Space, expected: Space, coupling: Coupling, settings: Settings) -> None:
         size, self.rows = box.shared_size, len(coupling.table)
         self.coupling, self.totals, self.settings = coupling, coupling.totals, settings
-        self.lower, self.upper, self.free = box.lower[:size], box.upper[:size], ~box.fixed[:size]
+        self.box, self.expected = (Space({}, each.lower[:size], each.upper[:size]) for each in (box, expected))
+        self.lower, self.upper, self.free = self.box.lower, self.box.upper, ~self.box.fixed
         self.unknowns = size + self.rows
         self.upper_triangle = np.triu_indices(self.unknowns)
-        self.cones = Cones(np.flatnonzero(np.concatenate([~coupling.is_equality, self.free, self.free])))
+        has_bounds = self.free & (self.lower > -OPEN), self.free & (self.upper < OPEN)
+        self.cones = Cones(np.flatnonzero(np.concatenate([~coupling.is_equality, *has_bounds])))
         x, ranges, degree = (
-            box.centre[:size],
+            self.expected.centre,
             coupling.table[:, RANGE],
             max(1.0, self.totals.degree + self.cones.degree),
         )
@@ -45,7 +48,8 @@ class CouplingProblem:
         self.start = CouplingIterate(self, first, mu, degree, mu * degree, self.stiffness(first, mu, 0 * x, 0 * x))
 
     def values(self, x: Array, coupled_values: Array) -> Array:
-        return np.concatenate([coupled_values, self.lower - x, x - self.upper])
+        bounds = np.concatenate([self.lower - x, x - self.upper])
+        return np.concatenate([coupled_values, np.where(bounds > -OPEN / 2, bounds, 0.0)])
 
     def of_bounds(self, by_row: Array) -> tuple[Array, Array]:
         """Returns the entries of the lower bounds' rows, and those of the upper bounds'."""
@@ -78,12 +82,24 @@ class CouplingIterate:
         return self.iterate.point
 
     @property
-    def prices(self) -> Array:
+    def multipliers(self) -> Array:
         return self.iterate.multipliers[: self.problem.rows]
 
     @property
     def slacks(self) -> Array:
         return self.iterate.slacks[: self.problem.rows]
+
+    def residuals(self, totals: KKTContribution) -> tuple[float, float]:
+        """Returns the largest primal residual of the coupled rows, and the largest dual one of the shared variables."""
+        below, above = self.problem.of_bounds(self.iterate.multipliers)
+        primal = (totals.coupled_values + self.slacks)[~is_void(totals.coupled_values)]
+        dual = (totals.shared_gradient + above - below)[self.problem.free]
+        return float(np.abs(primal).max(initial=0.0)), float(np.abs(dual).max(initial=0.0))
+
+    def weighs(self, least: float) -> Mask:
+        """Marks the coupled rows whose multiplier, times their range, is at least this."""
+        table = self.problem.coupling.table
+        return np.abs(self.multipliers) * (table[:, RANGE] + np.maximum(table[:, VALUE], 0.0)) >= least
 
     def restarted(self, totals: KKTContribution, mu: float) -> tuple["CouplingIterate", Blend]:
         """Moves so far back towards the starting point that the barrier parameter is about `mu` again."""

@@ -12,12 +12,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_matrix
 
-from dro_swarm.methods.interior_point.form.sections import Pattern
-from dro_swarm.methods.interior_point.form.standard_form import Kind, StandardForm
 from dro_swarm.methods.interior_point.newton.cones import Cones, Scaling
 from dro_swarm.methods.interior_point.newton.iterate import Directions
 from dro_swarm.methods.interior_point.newton.schur import Elimination, Partition
 from dro_swarm.problem.arrays import Array
+from dro_swarm.reformulation.program import Kind
+from dro_swarm.reformulation.sections import Pattern
+from dro_swarm.reformulation.standard_form import StandardForm
 
 _DUAL_REGULARISATION = 1e-13  # of a row's J·H⁻¹·Jᵀ, so that redundant equalities leave the matrix regular
 _WIDEST = 100.0  # times the size of a row's terms: a wider box would soften an equality until no step meets it
@@ -28,12 +29,12 @@ class Structure:
     """The sparsity pattern, which stays the same until the form gains cuts. Matrices are given as their entries."""
 
     def __init__(self, form: StandardForm) -> None:
-        kinds, size, jacobian = form.kinds, len(form.lower), form.jacobian_at
-        self.size, self.shared_size, self.free = size, form.shared_size, form.lower < form.upper
-        self.widths = form.upper - form.lower
-        self.cones = Cones(np.flatnonzero((kinds == Kind.INEQUALITY) | (kinds == Kind.BOUND)), form.cones)
+        program, kinds, size, jacobian = form.program, form.kinds, len(form.program.start), form.jacobian_at
+        self.size, self.shared_size, self.free = size, form.shared_size, program.lower < program.upper
+        self.widths = program.high - program.low  # of where the variables are expected
+        self.cones = Cones(np.flatnonzero((kinds >= Kind.INEQUALITY) & (kinds != Kind.CONE)), form.cones)
         self.has_slack, self.is_equality = kinds >= Kind.INEQUALITY, kinds == Kind.EQUALITY
-        self.is_bound, self.coupled = kinds == Kind.BOUND, np.flatnonzero(kinds == Kind.COUPLED)
+        self.is_bound = kinds == Kind.BOUND
         self.jacobian_at, self.hessian_at = jacobian, form.hessian_at
         self._order = np.lexsort(jacobian[::-1])
         self._jacobian = csr_matrix((np.ones(len(jacobian.rows)), jacobian), shape=(len(kinds), size))
@@ -52,7 +53,7 @@ class Structure:
         is_shared = np.arange(size) < form.shared_size
         own_rows = (kinds >= Kind.EQUALITY) & ~self.is_bound
         own = np.flatnonzero(np.concatenate([self.free & ~is_shared, own_rows, kinds == Kind.CONE]))
-        common = np.concatenate([np.flatnonzero(self.free & is_shared), size + self.coupled])
+        common = np.concatenate([np.flatnonzero(self.free & is_shared), size + form.coupled_rows])
         self.partition = Partition(Pattern(*np.hstack(places)), len(everything), own, common)
 
     def jacobian(self, entries: Array) -> csr_matrix:

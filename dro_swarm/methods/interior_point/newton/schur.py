@@ -10,8 +10,8 @@ import numpy as np
 from scipy.sparse import csc_matrix
 from scipy.sparse.linalg import splu
 
-from dro_swarm.methods.interior_point.form.sections import Pattern
 from dro_swarm.problem.arrays import Array, Indices
+from dro_swarm.reformulation.sections import Pattern
 
 
 class Partition:

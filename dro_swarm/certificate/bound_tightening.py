@@ -18,10 +18,12 @@ from dro_swarm.problem.function import Formula
 from dro_swarm.problem.problem import LocalProblem
 from dro_swarm.problem.space import Space
 from dro_swarm.problem.uncertainty import sample
+from dro_swarm.worst_case.rows import Rows
 
 _MOST_PASSES = 200  # each gets one link further along a chain of equalities
-_HALVINGS, _FRUITLESS_HALVINGS = 40, 2
+_HALVINGS, _FRUITLESS_HALVINGS = 50, 2
 _ROOM = 1e-12  # of a row's terms, so that intervals can confirm a bound
+_OPEN_TERM = 1e60
 _WORTHWHILE = 0.1  # of a side
 
 
@@ -54,7 +56,8 @@ class _Rows:
     def __init__(self, problem: LocalProblem, wide: Mask) -> None:
         self._wide = wide
         member = sample(problem.domain.blocks, problem.domain.at(problem.space.centre), np.random.default_rng(0), 1)[0]
-        nodes = [each.held_at(member).node for each in problem.constraints if isinstance(each, Formula)]
+        functions = [rows.function for rows in Rows.of(problem.constraints)]
+        nodes = [each.held_at(member).node for each in functions if isinstance(each, Formula)]
         nodes += [] if (equalities := problem.equalities.node) is None else [equalities, -equalities]
         affine: list[Expression] = [Known(0.0), *(node for node in nodes if degree(node, node.uses) <= 1)]
         matrix, offsets = affine_map(stack(affine), len(wide))
@@ -66,11 +69,13 @@ class _Rows:
 
     def propagated(self, ends: Array) -> Array:
         """Each affine row leaves a variable only so much as the others' least terms do."""
-        terms = self._slopes * ends[:, self._columns]
-        least, count = terms.min(axis=0), len(self._offsets)
-        sizes = np.abs(self._offsets) + np.bincount(self._lines, np.abs(terms).max(axis=0), count)
+        least, count = (self._slopes * ends[:, self._columns]).min(axis=0), len(self._offsets)
+        is_open = least < -_OPEN_TERM  # such a term would drown the others, and only its own variable can be bounded
+        least, others_open = least * ~is_open, np.bincount(self._lines, is_open, count)[self._lines] > is_open
+        sizes = np.abs(self._offsets) + np.bincount(self._lines, np.abs(least), count)
         left = _ROOM * sizes - self._offsets - np.bincount(self._lines, least, count)
-        limits, rises, cuts = (left[self._lines] + least) / self._slopes, self._slopes > 0, ends.copy()
+        limits = np.where(others_open, np.nan, (left[self._lines] + least) / self._slopes)
+        rises, cuts = self._slopes > 0, ends.copy()
         np.fmax.at(cuts[0], self._columns[~rises], limits[~rises])
         np.fmin.at(cuts[1], self._columns[rises], limits[rises])
         cuts = np.clip(cuts, *ends)
@@ -82,7 +87,9 @@ class _Rows:
         outer, inner = ends, ends[::-1]
         for halving in range(_HALVINGS):
             tried = self._wide & (np.abs(outer - inner) > 1) & ((outer != ends) | (halving < _FRUITLESS_HALVINGS))
-            is_empty = _is_empty(self._all, ends, cuts := outer / 2 + inner / 2, tried)
+            is_far = np.abs(outer - inner) > _OPEN_TERM**0.25  # then the bisection is of the exponent
+            cuts = np.where(is_far, np.sinh(np.arcsinh(outer) / 2 + np.arcsinh(inner) / 2), outer / 2 + inner / 2)
+            is_empty = _is_empty(self._all, ends, cuts, tried)
             outer, inner = np.where(is_empty, cuts, outer), np.where(is_empty, inner, cuts)
         return _box(outer)
 

@@ -3,10 +3,10 @@
 import numpy as np
 
 from dro_swarm.problem.arrays import Array
-from dro_swarm.problem.function import Function
+from dro_swarm.problem.expressions.nodes import Symbols
 from dro_swarm.problem.uncertainty import sample
-from dro_swarm.worst_case.adversary import Adversary
 from dro_swarm.worst_case.maximiser import Peak, highest
+from dro_swarm.worst_case.rows import Rows
 
 _NEW = 0.3  # of the distance between the level and the cuts held: a peak less far above those adds nothing yet
 _FIRST_SAMPLES = 4
@@ -14,26 +14,24 @@ _MOST_AT_ONCE = 4
 _ROUND_OFF = 1e-14
 
 
-class Cuts:
-    """The auxiliary variable `level` is at least the function at each of the values `held`."""
+class CutOracle:
+    """Finds the points at which a branch needs cuts, so that the variable `level` stays above its worst case."""
 
-    def __init__(self, function: Function, level: int) -> None:
-        self.function, self.level, self._adversary = function, level, Adversary(function)
-        self.held = np.empty((0, len(function.domain.nominal)))
+    def __init__(self, branch: Rows, level: Symbols) -> None:
+        self.branch, self.level, self.function, self._adversary = branch, level, branch.function, branch.adversaries[0]
+        self.held = np.empty((0, len(branch.domain.nominal)))
 
-    def first(self, x: Array) -> list[Array]:
-        """The peaks at the start, and a few other values, as the start says little of where the run will go."""
+    def first(self, x: Array) -> Array:
+        """Returns the local maxima at the start, and a few samples, as the start says little of where the run goes."""
         points = [peak.point for peak in self._adversary.search(x).peaks]
         others = sample(self.function.blocks, points[0], np.random.default_rng(0), _FIRST_SAMPLES)
         return self._hold(list({point.tobytes(): point for point in (*points, *others)}.values()), len(x))
 
-    def more(self, x: Array, level: float, worst_cases: list[Array]) -> tuple[list[Array], float, float]:
-        """New points, and how far the highest is above the cuts held and above the level.
+    def more(self, x: Array, level: float, worst_cases: list[Array]) -> tuple[Array, float, float]:
+        """Returns new points, and how far the highest is above the cuts held and above the level.
 
         `worst_cases` are points that a proof has met.
         """
-        if not self.function.blocks:
-            return [], 0.0, 0.0
         known = self.function.values(np.hstack([np.tile(x, (len(self.held), 1)), self.held]))
         top = float(np.nanmax(known, initial=-np.inf))
         hinted = [self._adversary.maximiser.peak(np.concatenate([x, hint[len(x) :]])) for hint in worst_cases]
@@ -46,6 +44,6 @@ class Cuts:
     def _is_new(self, peak: Peak, size: int) -> bool:
         return not (self.held == peak.point[size:]).all(axis=1).any()
 
-    def _hold(self, points: list[Array], size: int) -> list[Array]:
+    def _hold(self, points: list[Array], size: int) -> Array:
         self.held = np.vstack([self.held, *(point[size:] for point in points)])
-        return points
+        return np.array(points)
