@@ -9,6 +9,7 @@ The first step needs only that the uₖ are members, and the second is minorant.
 
 from collections.abc import Iterator, Mapping, Sequence
 from functools import reduce
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -49,8 +50,8 @@ class Certificate(NamedTuple):
 
     def constraints_of(self, problem: LocalProblem) -> tuple[str, ...]:
         """Returns the texts of the agent's own constraints that have a multiplier."""
-        texts = [problem.constraints[at].text for at in np.flatnonzero(self.inequalities)]
-        return tuple(dict.fromkeys(texts + [problem.equalities.texts[at] for at in np.flatnonzero(self.equalities)]))
+        texts = [*(each.text for each in problem.constraints), *problem.equalities.texts]
+        return tuple(dict.fromkeys(compress(texts, np.append(self.inequalities, self.equalities))))
 
 
 class Rejected(Exception):

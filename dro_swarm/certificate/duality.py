@@ -45,7 +45,7 @@ class Incumbent(NamedTuple):
 
 
 def box_minima(slope: Array, slope_error: Array, curvature: Array, below: Array, above: Array) -> Array:
-    """Returns lower bounds on the terms of the sum above, for all slopes within `slope_error`, and below ≤ δ ≤ above."""
+    """Bounds the terms of the sum above, for all slopes within `slope_error`, and below ≤ δ ≤ above."""
     with np.errstate(all="ignore"):
         descents = np.maximum([slope_error + slope, slope_error - slope], 0.0)
         falls = np.fmin(descents * np.minimum([-below, above], _FARTHEST), descents * descents / (2 * curvature))
@@ -79,9 +79,11 @@ def own_minimum(minorant: Minorant, x: Array, box: Space, radius: Array, agents:
 
 def shared_minimum(terms: Array, x: Array, box: Space, radius: Array) -> DualBound:
     """Minimises the sum of all agents' `own_minimum` over the shared variables, which are all that `box` has."""
-    falls = _falls(*terms[4:].reshape(3, -1), x, box, radius)
+    slope, error, curvature = terms[4:].reshape(3, -1)
+    falls = _falls(slope, error, curvature, x, box, radius)
     values = [math.fsum([value, *each]) for value, each in zip(terms[:3].tolist(), falls.tolist(), strict=True)]
-    return DualBound(*np.nextafter(values, -np.inf).tolist(), float(terms[3]))
+    everywhere, nearby, far = np.nextafter(values, -np.inf).tolist()
+    return DualBound(everywhere, nearby, far, float(terms[3]))
 
 
 def _falls(slope: Array, error: Array, curvature: Array, x: Array, box: Space, radius: Array) -> Array:

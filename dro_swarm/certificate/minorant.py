@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dro_swarm.problem.arrays import Array, Indices
+from dro_swarm.problem.arrays import Array, Indices, Mask
 from dro_swarm.problem.expressions import intervals as iv
 from dro_swarm.problem.expressions.elementwise import ELEMENTWISE
 from dro_swarm.problem.expressions.enclosure import Enclosure
@@ -76,7 +76,8 @@ def minorant(rows: RowWise, points: Range, weights: Range, chosen: Mapping[Expre
             for argument, part in zip(node.arguments, inner, strict=True):
                 if part is not None:
                     adjoints[argument] = iv.add(adjoints[argument], part) if argument in adjoints else part
-        value = iv.total(tuple(np.concatenate(ends)[:, 0] for ends in zip(*terms, strict=True)))
+        lows, highs = (np.concatenate(ends)[:, 0] for ends in zip(*terms, strict=True))
+        value = iv.total((lows, highs))
         least, most = reduce(iv.add, gradient) if gradient else iv.exact(np.zeros((size, 1)))
     return Minorant(value, (least[:size, 0], most[:size, 0]), curvature)
 
@@ -150,10 +151,9 @@ class _Linearised(Enclosure):
         if name == "norm":  # where an argument keeps its sign, the rules took the norm to be monotonic in it
             given = np.clip(given, np.where(least >= 0, 0.0, -1.0), np.where(most <= 0, 0.0, 1.0))
             p = node.operation.parameter
-            length = np.maximum(
-                norm(p / (p - 1) if p == 2 else np.nextafter(p / (p - 1), 0) * (1 - 1e-13)).bounds(iv.exact(given))[1],
-                1.0,
-            )  # type: ignore[misc]
+            dual_norm = norm(2.0 if p == 2 else np.nextafter(p / (p - 1), 0) * (1 - 1e-13))
+            assert dual_norm.bounds
+            length = np.maximum(dual_norm.bounds(iv.exact(given))[1], 1.0)
             weights = iv.divide(iv.exact(given), iv.exact(length[:, None]))
         else:
             if name == "abs":
@@ -248,7 +248,6 @@ def _sole_symbols(root: Expression, mask: int) -> Indices:
     """Returns for each element the one symbol of `mask` that it is plainly an affine function of, and else -1."""
     none, found = -2, dict[Expression, Indices]()
     for node in below([root]):
-        inner = [np.broadcast_to(found[each], max(node.size, each.size)) for each in node.arguments]
         name = node.operation.name if isinstance(node, Call) else ""
         if not node.uses & mask:
             found[node] = np.full(node.size, none)
@@ -257,7 +256,7 @@ def _sole_symbols(root: Expression, mask: int) -> Indices:
         elif isinstance(node, Pick):
             found[node] = found[node.arguments[0]][node.at]
         elif name in ("+", "-", "*", "/", "negate"):
-            first, last = inner[0], inner[-1] if len(inner) > 1 else np.full(node.size, none)
+            first, last, *_ = np.broadcast_arrays(*(found[each] for each in node.arguments), np.full(node.size, none))
             found[node] = np.where(last == none, first, np.where((first == none) & (name != "/"), last, -1))
         elif not name and not isinstance(node, Product):
             found[node] = np.concatenate([found[each] for each in node.arguments])
@@ -266,7 +265,7 @@ def _sole_symbols(root: Expression, mask: int) -> Indices:
     return np.maximum(found[root], -1)
 
 
-def _where(condition: Array, one: Range, other: Range) -> Range:
+def _where(condition: Mask, one: Range, other: Range) -> Range:
     return np.where(condition, one[0], other[0]), np.where(condition, one[1], other[1])
 
 

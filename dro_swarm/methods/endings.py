@@ -16,15 +16,16 @@ NO_INTERIOR = (
 UNPROVED_CLASH = "The constraints seem to clash, but a black-box function leaves that unproved."
 STALLED = "The search stalled: the bounds stopped closing before they met the tolerance."
 UNBOUNDED = "The problem seems to be unbounded: the cost keeps falling as a variable without a bound runs away."
-NEARBY = " No lower bound could be proved over all of so wide a box, and `details` has the one within a box round the answer."
+NEARBY = " No lower bound could be proved over so wide a box; `details` has one within a box round the answer."
 
 
 def rounding(is_wide: bool) -> str:
     """Advises a narrower box only where there is a wide one."""
-    remedies = (
-        "narrow the box, " * is_wide + "write differences such as x - c before squaring them, move the origin nearer"
+    return (
+        "Rounding keeps the bounds from meeting the tolerance, as where large terms cancel: "
+        + "narrow the box, " * is_wide
+        + "write differences such as x - c before squaring them, move the origin nearer, or raise the tolerance."
     )
-    return f"Rounding keeps the bounds from meeting the tolerance, as where large terms cancel: {remedies}, or raise the tolerance."
 
 
 ROUNDING = rounding(True)

@@ -213,7 +213,8 @@ class EpigraphForm:
             return None
         arguments[at], variables = self._replaced(original, arguments[at], chosen, edge)
         bounds = self._program.bound_below(variables)
-        return lambda solution: np.bincount(np.flatnonzero(chosen), solution.multipliers[bounds], original.size)
+        places = np.flatnonzero(chosen)
+        return lambda solution: np.bincount(places, solution.multipliers[bounds], original.size).astype(float)
 
     def _affine(self, original: Expression, node: Expression) -> Expression:
         if degree(node, node.uses) <= 1:
@@ -270,7 +271,7 @@ def _shares(multipliers: Array) -> Array:
 
 
 def _at(node: Expression, solution: Solution) -> Array:
-    return values_at(node, solution.point[None])[0]
+    return np.asarray(values_at(node, solution.point[None])[0])
 
 
 def _with(node: Expression, arguments: list[Expression]) -> Expression:

@@ -65,4 +65,4 @@ class Program:
 
     def value(self, node: Expression) -> Array:
         """Evaluates an expression at the start."""
-        return values_at(node, self.start[None])[0]
+        return np.asarray(values_at(node, self.start[None])[0])

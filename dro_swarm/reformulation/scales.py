@@ -8,7 +8,7 @@ import numpy as np
 
 from dro_swarm.problem.arrays import Array
 from dro_swarm.problem.expressions.derivatives import degrees
-from dro_swarm.problem.expressions.nodes import Expression, Known, held, stack
+from dro_swarm.problem.expressions.nodes import Call, Expression, Known, held, stack
 from dro_swarm.problem.expressions.sparse import sparse_affine
 from dro_swarm.problem.function import Formula, mask_of
 from dro_swarm.problem.space import Space
@@ -45,11 +45,7 @@ def _affine_parts(auditor: Auditor) -> list[Expression]:
             root = held(function.node, mask_of(function.blocks), problem.domain.at(problem.space.centre))
             orders = degrees(root, root.uses)
             found += [root] * (orders[root] == 1 and function is not problem.cost)
-            calls = (node for node, order in orders.items() if order > 1 and getattr(node, "operation", None))
-            found += [
-                each
-                for node in calls
-                for each in node.arguments
-                if orders[each] == 1 and node.operation.name not in "+-"
-            ]  # type: ignore[attr-defined]
+            for node, order in orders.items():
+                if order > 1 and isinstance(node, Call) and node.operation.name not in ("+", "-"):
+                    found += [each for each in node.arguments if orders[each] == 1]
     return found

@@ -45,7 +45,7 @@ def has_convex_hessian(formula: Formula) -> bool:
 
 
 def convex_parts(formula: Formula) -> tuple[Expression, Expression]:
-    """Splits a scalar into a part that is convex by the rules of composition, and a rest that is as convex as the whole."""
+    """Splits a scalar into a part that is convex by the rules of composition, and a rest as convex as the whole."""
     domain, terms = formula.domain, [Summand(*each) for each in summands(formula.node, lambda node: True)]
     by_rules = [term for term in terms if domain.curvatures(part := sum_of([term])).of[part].convex.all()]
     for chosen in (by_rules, [term for term in by_rules if not _is_smooth(term.node, domain.decision_mask)]):

@@ -81,7 +81,7 @@ class AffineCounterpart:
                 else np.flatnonzero((copy_of[:, block.at] < len(rows.copies)).any(axis=1))
             )
             if isinstance(block, Region):
-                self.regions += [RegionTerm(row, block, pick(padded, copy_of[row, block.at])) for row in users]
+                self.regions += [RegionTerm(int(row), block, pick(padded, copy_of[row, block.at])) for row in users]
             elif isinstance(block, Ball) and len(users):
                 vector = pick(padded, copy_of[np.ix_(users, block.at)].ravel())
                 length = reduce(norm(2.0), vector, len(users))

@@ -1,4 +1,4 @@
-"""The rows of one constraint as a whole: their worst cases at once where there is a closed form, and else one by one."""
+"""The rows of one constraint as a whole: their worst cases at once in closed form, or else one by one."""
 
 from collections.abc import Sequence
 from functools import cached_property
@@ -64,7 +64,7 @@ class Rows:
 
     @property
     def by_rules(self) -> RowWise | None:
-        """The part that is convex by the rules of composition. A black box has none, nor a vector that is not all so."""
+        """The part that is convex by the rules of composition. A black box has none, nor has a mixed vector."""
         return self._parts and self._parts[0]
 
     @property
@@ -157,7 +157,7 @@ class Rows:
         return affine_map(function.node, self.domain.space.size)
 
     def equality_tolerances(self, x: Array) -> Array:
-        """Returns for each row that is affine and certain the tolerance that it would have as an equality, and else 0."""
+        """Returns for each affine and certain row the tolerance that it would have as an equality, and else 0."""
         if self._affine is None:
             return np.array([adversary.as_equality(x) for adversary in self.adversaries])
         return tolerance(*self._affine, x)

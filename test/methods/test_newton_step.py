@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
+from dro_swarm.methods.interior_point.form.standard_form import Kind
 from scipy.linalg import block_diag
 
 import dro_swarm
-from dro_swarm.methods.interior_point.form.standard_form import Kind
 from dro_swarm.methods.interior_point.newton.local_system import LocalSystem
 
 SCENARIO = {

@@ -11,8 +11,8 @@ from support import ROOT
 # For each folder, its parts from the bottom up. A part imports only from its own group and those before it.
 LAYERS = {
     "": "errors interrupts limits data_files threads version, interfaces, msg action, problem, worst_case, "
-    "certificate, reformulation solvers, network, protocol, methods, scenario, result audit progress live_simulator simulator, "
-    "robots, ros, study, report, cli",
+    "certificate, reformulation solvers, network, protocol, methods, scenario, "
+    "result audit progress live_simulator simulator, robots, ros, study, report, cli",
     "protocol": "messages, flooding, agent, lockstep, stopping, running, live",
     "ros": "common, transport, sensing, agent, robots, launch, run prepare",
 }

@@ -82,7 +82,7 @@ class Swarm(NamedTuple):
     once: Callable[[Hashable, Callable[[], Any]], Any]
 
     def combine(self, *contributions: Any) -> Protocol[list[Any]]:
-        """Returns the swarm's totals of these records, in one exchange. All agents must give None in the same places."""
+        """Returns the swarm's totals of these records, in one exchange. All must give None in the same places."""
         given = [own for own in contributions if own]
         described = [(each, np.asarray(getattr(own, each.name))) for own in given for each in fields(own)]
         sizes = [value.size for _, value in described]

@@ -66,7 +66,7 @@ def infeasible(me: Agent, proof: Info, agents: Iterable[int]) -> Outcome:
     rows = [
         row_name(name, coupling.labels[name].shape, at)
         for name in labels
-        for at in np.flatnonzero(used[coupling.rows[name]])
+        for at in np.flatnonzero(used[coupling.rows[name]]).tolist()
     ]
     message = endings.Conflict(agents, tuple(rows)).message(me.names) + me.auditor.advice(me.name)
     return replace(

@@ -59,7 +59,7 @@ def prove(auditor: Auditor, x: Array, common: CouplingIterate, termination: Term
     cost = auditor.cost_rows.enclose(x, share * termination.gap_tolerance)
     known = Feasibility.SEARCHED if unproved else Feasibility.PROVED
     feasibility = Feasibility.VIOLATED if is_violated or not np.isfinite(cost.value[0]) else known
-    tight_rows = np.count_nonzero(own.bound > 0) - len(unproved)
+    tight_rows = int(np.count_nonzero(own.bound > 0)) - len(unproved)
     sums = ProofContribution(cost.value[0], cost.bound[0], worst, bound, magnitude, tolerances, tight_rows, feasibility)
     return LocalProof(sums, x, violation, known.guarantee, worst_cases + cost.points, np.append(own.rounding, margins))
 

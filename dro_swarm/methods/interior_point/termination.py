@@ -1,7 +1,7 @@
 """What every agent concludes from the sums: the bounds, whether to stop, and what the next step has to do.
 
 A solve ends as `solved` when upper_bound - lower_bound ≤ gap_tolerance. The upper bound is from a point that was shown
-to be feasible, and the lower bound from the certificate checker. The records are frozen, so simulated agents share them.
+to be feasible, and the lower bound from the certificate checker. The records are frozen, so agents can share them.
 """
 
 import math
@@ -279,7 +279,7 @@ class Termination:
         )
 
     def _negligible(self, iterate: CouplingIterate) -> float | None:
-        """The multipliers of the rows in conflict grow without bound. It waits a little for them to outgrow the rest."""
+        """The multipliers of the rows in conflict grow without bound, so this waits for them to outgrow the rest."""
         suspicions, excess = self.progress.seems_infeasible, self.bounds.dual_estimate - self.bounds.cost
         negligible = excess / (30 * iterate.degree)
         if not suspicions or (suspicions < 3 and negligible < 10 * max(iterate.mu, self.problem.totals.cost_range)):

@@ -32,7 +32,8 @@ def sparse_affine(root: Expression, point: Array) -> tuple[Entries, Array]:
     rows, columns, entries = found[root]
     places, order = np.unique(rows * len(point) + columns, return_inverse=True)
     sums = np.bincount(order, entries, len(places)).astype(float)
-    return Entries(*np.divmod(places[sums != 0], max(len(point), 1)), sums[sums != 0]), values[root]
+    rows, columns = np.divmod(places[sums != 0], max(len(point), 1))
+    return Entries(rows, columns, sums[sums != 0]), values[root]
 
 
 def _jacobian(node: Expression, inner: list[Entries], arguments: list[Array], size: int) -> Entries:

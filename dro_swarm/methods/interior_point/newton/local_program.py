@@ -52,7 +52,7 @@ class LocalProgram:
             for name, own in zip(form.labels, tables, strict=False)
         }
         has_black_box = not all(isinstance(function, Formula) for function in problem.functions)
-        kinds = form.degree > 1, problem.convexity == "assumed", has_black_box, self.box.wide.any()
+        kinds = form.degree > 1, problem.convexity == "assumed", has_black_box, bool(self.box.wide.any())
         cost_range = ranges[form.cost_row[0]] + abs(quadratic_range)
         return Coupling(Totals(1, cost_range, structure.cones.degree, *kinds), labels, shared)
 
@@ -157,7 +157,7 @@ class LocalProgram:
         )
 
     def _dual_estimate(self, iterate: Iterate, values: Array, jacobian: Array) -> tuple[float, Array]:
-        """Minimises the Lagrangian's tangent over where the own variables are expected. Returns its shared gradient too."""
+        """Returns the least of the Lagrangian's tangent where own variables are expected, and its shared gradient."""
         structure, program, point = self._structure, self.form.program, iterate.point
         weights, shared = iterate.multipliers * ~structure.is_bound, structure.shared_size
         gradient = structure.jacobian_transpose_times(jacobian, weights)
