@@ -6,9 +6,11 @@
 """
 
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 
+from dro_swarm.errors import ScenarioError
 from dro_swarm.problem.arrays import Array, Mask
 from dro_swarm.problem.convex_sets import settings
 from dro_swarm.problem.convex_sets.convex_set import ConvexSet
@@ -22,16 +24,15 @@ def in_tight_box(
 ) -> ConvexSet:
     """Returns the set in a box of its own size, in which each coordinate that is proved constant has no width."""
     rows = [*conditions, *([equalities, -equalities] if equalities else [])]
-    box = _shaved(stack(rows), lower, upper) if rows else (lower, upper)
-    shape = ConvexSet(*box, conditions, equalities)
-    for _ in range(settings.TIGHTENING_ROUNDS):
-        low, high = shape.fixed_box()
-        if np.array_equal([low, high], [shape.lower, shape.upper]):
-            low, high = _support_box(shape)
-        if np.array_equal([low, high], [shape.lower, shape.upper]):
-            break
-        shape = ConvexSet(low, high, conditions, equalities)
-    return shape
+    box, shape = _shaved(stack(rows), lower, upper) if rows else (lower, upper), None
+    with suppress(ScenarioError):  # a set that has members only to round-off may have none in a narrow box
+        for _ in range(settings.TIGHTENING_ROUNDS):
+            shape = ConvexSet(*box, conditions, equalities)
+            boxes = (narrow(shape) for narrow in (ConvexSet.fixed_box, _support_box))
+            if not (narrower := next((each for each in boxes if not np.array_equal(each, box)), None)):
+                break
+            box = narrower
+    return shape or ConvexSet(lower, upper, conditions, equalities)
 
 
 def _narrowed(lower: Array, upper: Array, low: Array, high: Array, margin: Array | float) -> iv.Range:
@@ -56,7 +57,7 @@ def _shave(rows: Expression, lower: Array, upper: Array) -> iv.Range:
     size, enclosure, nearest = len(lower), Enclosure([rows]), np.clip(0.0, lower, upper)
     low, high = Enclosure([rows], as_rounded=True).at(nearest)[0]
     with np.errstate(all="ignore"):
-        clearly = settings.BOX_MARGIN / np.finfo(float).eps * np.nan_to_num(high - low, posinf=0.0)
+        clearly = settings.TERM_MARGIN / np.finfo(float).eps * np.nan_to_num(high - low, posinf=0.0)
 
     def is_empty(sides: np.ndarray, cuts: Array) -> Mask:
         slabs = np.stack([lower, upper])[:, :, None].repeat(len(sides), axis=2)
@@ -66,25 +67,26 @@ def _shave(rows: Expression, lower: Array, upper: Array) -> iv.Range:
     ends, opposite = np.r_[lower, upper], np.r_[upper, lower]
     first_cuts = ends + (opposite - ends) * (1 - 1 / settings.MIN_NARROWING) / 2
     sides = np.flatnonzero(is_empty(np.arange(2 * size), first_cuts))
-    sides = np.flatnonzero(np.isin(np.arange(2 * size) % size, sides % size))
-    outside, inside = ends[sides], opposite[sides]
-    for _ in range(settings.BISECTIONS if len(sides) else 0):
+    outside, inside = first_cuts[sides], opposite[sides]
+    for _ in range(settings.BISECTIONS):
+        ends[sides] = outside
+        if (np.abs(outside - inside) <= settings.TERM_MARGIN * (ends[size:] - ends[:size])[sides % size]).all():
+            break
         middle = outside / 2 + inside / 2
         empty = is_empty(sides, middle)
         outside, inside = np.where(empty, middle, outside), np.where(empty, inside, middle)
-    ends[sides] = outside
     return ends[:size], ends[size:]
 
 
 def _support_box(shape: ConvexSet) -> iv.Range:
     low, high, extents = shape.lower.copy(), shape.upper.copy(), shape.extents
     scale = max(np.abs(shape.centre).max(), extents.max())
-    margin = np.where(extents > 0, 0.0, settings.FLAT_BOX_MARGIN * scale)
     is_loose = high - low > settings.MIN_NARROWING * np.where(extents > 0, extents, scale)
-    if shape.size > settings.MAX_TIGHTENED_SIZE or not (shape.dimension or shape.is_polyhedral):
-        return low, high  # curved rows that touch in one point have no multipliers, and so no tight bounds
+    if shape.size > settings.MAX_TIGHTENED_SIZE or not is_loose.any():
+        return low, high
     for at in np.flatnonzero(is_loose):
         unit, centre = 1.0 * (np.arange(shape.size) == at), iv.exact(shape.centre[at])
         low[at] = iv.subtract(centre, iv.exact(shape.support_bound(iv.exact(-unit))))[0]
         high[at] = iv.add(centre, iv.exact(shape.support_bound(iv.exact(unit))))[1]
-    return _narrowed(shape.lower, shape.upper, low, high, margin)
+    margin = settings.TERM_MARGIN * max(scale, (high - low)[is_loose].max())
+    return _narrowed(shape.lower, shape.upper, low, high, np.where(extents > 0, 0.0, margin))

@@ -21,10 +21,10 @@ BISECTIONS = 44  # to find the boundary on a ray
 ACTIVE_SLACK = 1e-8  # a row is active below this share of its slack at the centre
 MAX_CURVATURE = 1e7  # relative to the set's size; anything sharper counts as a corner
 
-SHAVING_ROUNDS, TIGHTENING_ROUNDS = 8, 4  # of narrowing a set's box by interval arithmetic, and by solving over it
+SHAVING_ROUNDS, TIGHTENING_ROUNDS = 8, 5  # of narrowing a set's box by interval arithmetic, and by solving over it
 MIN_NARROWING = 4.0  # a coordinate keeps its bounds unless new ones are this many times closer together
-BOX_MARGIN = 1e-7  # a new bound stays this far from the set, relative to the terms that it comes from
-FLAT_BOX_MARGIN = 1e-3  # the same for a support bound on a constant coordinate, relative to the other coordinates
+BOX_MARGIN = 1e-7  # a new bound stays this far from the set, relative to its own value
+TERM_MARGIN = 1e-3  # and this far relative to the terms that it comes from, whose rounding must stay small in the box
 MIN_BOX_SHARE = 1e-24  # of its typed width, a coordinate keeps at least this much unless it is fixed
 MAX_TIGHTENED_SIZE = 32  # support bounds take two solves for each coordinate, so larger sets are only shaved
 MAX_RATIONAL_SIZE, MAX_RATIONAL_TERMS = 200, 1000  # the coordinates and nonzero coefficients of an exact elimination
