@@ -118,5 +118,5 @@ def test_a_correlation_that_cancellation_left_above_one_counts_as_one():
     ],
 )
 def test_a_large_variance_does_not_hide_a_correlation_beyond_one(covariance):
-    with pytest.raises(dro_swarm.ScenarioError, match="positive semidefinite.*correlation beyond 1"):
+    with pytest.raises(dro_swarm.ScenarioError, match=r"positive semidefinite.*correlation beyond 1"):
         region({"covariance": covariance, "radius": 1})

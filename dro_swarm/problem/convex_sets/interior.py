@@ -200,6 +200,7 @@ def _relaxed(face: Interior, point: Array, start: Array, rows: Mask, axes: Array
     point = point + max(relaxation * share, _ROUND_OFF * _rounding_scale(lifting, point)) * (start - point)
     values, jacobian = lifting.rows(point)
     error = rounding_error(np.abs(point) + extent, values, jacobian) + 1e-300
+    error[lifting.curved_rows] += lifting.curved_rounding(point)
     margin = settings.STRICT_MARGIN * max(1.0, settings.STRICT_MARGIN * relaxation / settings.RELAXATIONS[0])
     limits = values + np.maximum(np.abs(values), margin * error)
     limits = np.where(lifting.is_condition | (values >= 0), np.maximum(limits, 0), 0)

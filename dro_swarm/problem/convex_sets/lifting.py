@@ -18,6 +18,7 @@ from dro_swarm.problem.convex_sets import settings
 from dro_swarm.problem.expressions.affine import affine_map
 from dro_swarm.problem.expressions.curvature import Curvatures
 from dro_swarm.problem.expressions.derivatives import degree
+from dro_swarm.problem.expressions.enclosure import Enclosure
 from dro_swarm.problem.expressions.nodes import (
     Call,
     Expression,
@@ -171,6 +172,13 @@ class Lifting:
             count, jacobian = self._curved.size, jacobian.copy()
             values[self.curved_rows], jacobian[self.curved_rows] = output[:count], output[count:].reshape(count, -1)
         return values, jacobian
+
+    def curved_rounding(self, point: Array) -> Array:
+        """Returns the curved rows' rounding errors. Where large terms cancel, their slopes do not show them."""
+        if not self._curved:
+            return np.empty(0)
+        low, high = Enclosure([self._curved], as_rounded=True).at(point)[0]
+        return np.nan_to_num(high - low, posinf=0.0)[:, 0]
 
     def hessian(self, point: Array, multipliers: Array) -> Array | None:
         """Returns the Hessian of the rows' weighted sum, or None if all are affine."""
