@@ -69,7 +69,7 @@ def lagrangian_minorant(auditor: Auditor, certificate: Certificate) -> Minorant:
     equalities += [(rows, certificate.coupled[label]) for label, rows in problem.balances.items()]
     with np.errstate(all="ignore"):
         parts = [part for rows, multipliers in groups for part in _inequalities(rows, multipliers, certificate)]
-        parts += [_equalities(problem.domain, *each, x, certificate.cost) for each in equalities if len(each[0])]
+        parts += [_equalities(problem, *each, x, certificate.cost) for each in equalities if len(each[0])]
         whole = reduce(Minorant.plus, parts)
     if not np.isfinite([*whole.value, *np.ravel(whole.gradient)]).all():
         raise Rejected("a function has no value or no slope where it was linearised")
@@ -129,14 +129,16 @@ def _tangents(node: Expression, size: int, points: iv.Range, weights: iv.Range, 
     return Minorant((value[0][0], value[1][0]), (ends[0], ends[1]), np.zeros(size))
 
 
-def _equalities(domain: Domain, rows: Equalities, multipliers: Array, x: Array, cost: float) -> Minorant:
+def _equalities(problem: LocalProblem, rows: Equalities, multipliers: Array, x: Array, cost: float) -> Minorant:
     """Equalities hold to a tolerance. A conflict must exceed it, and rows that agree within it must raise no bound."""
     assert rows.node is not None
+    domain = problem.domain
     if multipliers.shape != (len(rows),):
         raise Rejected("each equality needs a multiplier")
     found = minorant(
         RowWise(domain, rows.node, np.arange(len(rows))), iv.exact(domain.at(x)), iv.exact(multipliers), {}
     )
     allowed = 2 * tolerance(rows.matrix, rows.target, x)
-    allowed = np.minimum(allowed, np.abs(rows.matrix @ x - rows.target)) if cost else allowed
+    if cost:  # one term of a coupled row says nothing of that row's residual
+        allowed = np.minimum(allowed, np.abs(rows.matrix @ x - rows.target) * (rows is problem.equalities))
     return found._replace(value=iv.subtract(found.value, iv.exact(np.abs(multipliers) @ allowed)))

@@ -15,6 +15,7 @@ from dro_swarm.problem.space import Space
 from dro_swarm.worst_case.auditor import Auditor
 
 _PASSES = 8  # each takes sizes one row further
+_LEAST = 1e-3  # a constant may be mere round-off, and a guess that is too small does more harm than a large one
 _VOID = 1e60  # a larger constant stands for an infinite limit
 
 
@@ -28,7 +29,7 @@ def variable_sizes(auditor: Auditor, box: Space) -> Array:
         unknown = (box.wide & (sizes == 0))[columns]
         others = np.bincount(rows, entries * sizes[columns], len(values)) if at else 0.0
         np.maximum.at(sizes, columns[unknown], ((magnitudes + others)[rows] / entries)[unknown])
-    return sizes
+    return np.where(sizes > 0, np.maximum(sizes, max(_LEAST, _LEAST**2 * sizes.max())), 0.0)
 
 
 def _affine_parts(auditor: Auditor) -> list[Expression]:

@@ -35,6 +35,7 @@ class StandardForm:
 
     def __init__(self, auditor: Auditor, box: Space, expected: Space) -> None:
         problem, self._box, self.shared_size = auditor.problem, box, box.shared_size
+        self.decision_size = box.size
         program = self.program = Program(box.lower, box.upper, expected.lower, expected.upper, expected.centre)
         self._robust = RobustForm(program, box.size)
         self.cost_row = self._add(Kind.COST, [auditor.cost_rows])

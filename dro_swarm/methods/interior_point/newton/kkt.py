@@ -16,6 +16,7 @@ from dro_swarm.methods.interior_point.newton.cones import Cones, Scaling
 from dro_swarm.methods.interior_point.newton.iterate import Directions
 from dro_swarm.methods.interior_point.newton.schur import Elimination, Partition
 from dro_swarm.problem.arrays import Array
+from dro_swarm.problem.space import OPEN
 from dro_swarm.reformulation.program import Kind
 from dro_swarm.reformulation.sections import Pattern
 from dro_swarm.reformulation.standard_form import StandardForm
@@ -31,6 +32,7 @@ class Structure:
     def __init__(self, form: StandardForm) -> None:
         program, kinds, size, jacobian = form.program, form.kinds, len(form.program.start), form.jacobian_at
         self.size, self.shared_size, self.free = size, form.shared_size, program.lower < program.upper
+        self.has_no_bound = (program.lower <= -OPEN) & (program.upper >= OPEN) & (np.arange(size) < form.decision_size)
         self.widths = program.high - program.low  # of where the variables are expected
         self.cones = Cones(np.flatnonzero((kinds >= Kind.INEQUALITY) & (kinds != Kind.CONE)), form.cones)
         self.has_slack, self.is_equality = kinds >= Kind.INEQUALITY, kinds == Kind.EQUALITY

@@ -62,7 +62,9 @@ class LocalSystem:
         )
         self._forces = structure.jacobian_transpose_times(np.abs(jacobian), np.abs(multipliers))
         widths = np.maximum(structure.widths, np.abs(point - form.program.start))
-        diagonal = np.where(structure.free, regularisation * self._forces / widths, 0.0)
+        # A variable without bounds has no barrier, and at the start perhaps no force either.
+        barrier = common.mu / widths**2 * structure.has_no_bound
+        diagonal = np.where(structure.free, regularisation * self._forces / widths + barrier, 0.0)
         self._kkt = KKTSystem(structure, here, self._scaling, common.stiffness, diagonal)
 
     @property
