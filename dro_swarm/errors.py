@@ -1,11 +1,18 @@
 """The exceptions that this package raises on purpose."""
 
+import re
 from collections.abc import Iterable
 from difflib import get_close_matches
+
+_UNSAFE = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")  # controls, line breaks and surrogates
+_REORDERING = re.compile(r"[\u061c\u200e\u200f\u202a-\u202e\u2066-\u206f]")  # the marks of bidirectional text
 
 
 class SwarmError(Exception):
     """The base of them all. Its text is one message for a person."""
+
+    def __str__(self) -> str:
+        return printable(super().__str__())
 
 
 class ScenarioError(SwarmError):
@@ -23,6 +30,11 @@ def did_you_mean(word: str, known: Iterable[str]) -> str:
     if nearest:
         return f"; did you mean '{nearest[0]}'?"
     return f"; choose from {', '.join(choices)}" if 0 < len(choices) <= 16 else ""
+
+
+def printable(text: str) -> str:
+    """The text on one line, with nothing in it that a terminal would act on."""
+    return _UNSAFE.sub(lambda found: " " if found[0].isspace() else "?", _REORDERING.sub("", text))
 
 
 def quote(text: str, length: int = 70) -> str:

@@ -7,13 +7,18 @@ import sys
 from collections.abc import Sequence
 from contextlib import suppress
 from importlib import import_module
-from typing import Any
+from typing import Any, NoReturn
 
 from dro_swarm.cli.exit_status import BAD_INPUT, INTERRUPTED, UNSOLVED
-from dro_swarm.errors import SwarmError, quote
+from dro_swarm.errors import SwarmError, printable, quote
 from dro_swarm.interrupts import raise_interrupts
 from dro_swarm.threads import use_one_thread
 from dro_swarm.version import __version__
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        super().error(printable(message))
 
 
 def _command(commands: Any, name: str, handler: str, summary: str) -> argparse.ArgumentParser:
@@ -68,7 +73,7 @@ def _seconds(text: str) -> float:
 
 
 def _parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(
+    parser = _Parser(
         prog="dro-swarm",
         description="A swarm agrees on one decision that is safe for every robot under all of its uncertainty.",
         epilog="Exit status: 0 solved, 1 ended without a solution, 2 bad input, 130 interrupted.",

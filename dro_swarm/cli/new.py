@@ -6,7 +6,7 @@ from importlib.resources import files
 from pathlib import Path
 
 from dro_swarm.cli.exit_status import SOLVED
-from dro_swarm.errors import SwarmError
+from dro_swarm.errors import SwarmError, printable
 
 
 def new(arguments: Namespace) -> int:
@@ -24,5 +24,5 @@ def new(arguments: Namespace) -> int:
     except OSError as error:
         path.unlink()
         raise SwarmError(f"cannot write {path}: {error.strerror}") from None
-    print(f"Wrote {path}. Solve it with: dro-swarm simulate {shlex.quote(str(path))} --out out")
+    print(printable(f"Wrote {path}. Solve it with: dro-swarm simulate {shlex.quote(str(path))} --out out"))
     return SOLVED

@@ -3,6 +3,7 @@
 from argparse import Namespace
 
 from dro_swarm.cli.exit_status import SOLVED
+from dro_swarm.errors import printable
 from dro_swarm.report.files import FileError
 from dro_swarm.report.folder import open_run
 
@@ -21,5 +22,6 @@ def report(arguments: Namespace) -> int:
     except (LookupError, TypeError, ValueError, AttributeError) as error:  # the files may have been edited
         cause = f"{type(error).__name__}: {error}"
         raise FileError(f"cannot draw {run.folder}; its files may be damaged or of different runs ({cause})") from None
-    print(page, *([run.folder / FIGURES] if kinds or arguments.gif else []), sep="\n")
+    for path in [page, run.folder / FIGURES] if kinds or arguments.gif else [page]:
+        print(printable(str(path)))
     return SOLVED

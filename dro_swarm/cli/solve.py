@@ -11,7 +11,7 @@ from pathlib import Path
 
 from dro_swarm import simulator
 from dro_swarm.cli.exit_status import INTERRUPTED, SOLVED, UNSOLVED
-from dro_swarm.errors import ScenarioError
+from dro_swarm.errors import ScenarioError, printable
 from dro_swarm.progress import Watcher
 from dro_swarm.report.files import prepare_folder
 from dro_swarm.report.folder import FILES, PAGE, save_data
@@ -87,7 +87,7 @@ def _save(scenario: Scenario, result: Result, folder: Path, apart: bool) -> None
             return  # it has said why, and the data are saved
     else:
         save_report(scenario, result, folder)
-    print(f"Wrote {folder / PAGE}, with the result and the trace beside it", file=sys.stderr)
+    print(printable(f"Wrote {folder / PAGE}, with the result and the trace beside it"), file=sys.stderr)
 
 
 @contextmanager

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from dro_swarm.cli.exit_status import SOLVED
-from dro_swarm.errors import ScenarioError
+from dro_swarm.errors import ScenarioError, printable
 from dro_swarm.report.files import FileError, prepare_folder, write_whole
 from dro_swarm.ros.common.names import ros_names
 from dro_swarm.scenario.overrides import parse_settings
@@ -30,7 +30,7 @@ def split(arguments: Namespace) -> int:
         _refuse_other_file(path)
     for index, path in enumerate(paths):
         write_share(scenario, index, path, _write)
-    print(_instructions(paths))
+    print(*map(printable, _instructions(paths)), sep="\n")
     return SOLVED
 
 
@@ -61,16 +61,14 @@ def _write(path: Path, text: str) -> None:
     write_whole(path, text)
 
 
-def _instructions(paths: Sequence[Path]) -> str:
+def _instructions(paths: Sequence[Path]) -> list[str]:
     words = [shlex.quote(f"./{path}" if str(path).startswith("-") else str(path)) for path in paths]
-    return "\n".join(
-        [
-            f"Wrote a file for each of {len(paths):,} agent(s) in {paths[0].parent}.",
-            "Each holds that agent's own entry and all that is shared, `parameters` and `each_agent` included.",
-            "Give each robot its file, with any CSV files of the same name. To solve once, start all of these:",
-            *(f"  dro-swarm agent {word}" for word in words[:_MOST_LISTED]),
-            *[f"  and {len(words) - _MOST_LISTED:,} more"] * (len(words) > _MOST_LISTED),
-            "For a node that stays, start it on each robot like this:",
-            f"  ros2 launch dro_swarm agent.launch.py scenario:={words[0]}",
-        ]
-    )
+    return [
+        f"Wrote a file for each of {len(paths):,} agent(s) in {paths[0].parent}.",
+        "Each holds that agent's own entry and all that is shared, `parameters` and `each_agent` included.",
+        "Give each robot its file, with any CSV files of the same name. To solve once, start all of these:",
+        *(f"  dro-swarm agent {word}" for word in words[:_MOST_LISTED]),
+        *[f"  and {len(words) - _MOST_LISTED:,} more"] * (len(words) > _MOST_LISTED),
+        "For a node that stays, start it on each robot like this:",
+        f"  ros2 launch dro_swarm agent.launch.py scenario:={words[0]}",
+    ]

@@ -8,6 +8,7 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
+from dro_swarm.errors import printable
 from dro_swarm.report.files import prepare_folder
 from dro_swarm.study.pool import run_trials, usable_cores
 from dro_swarm.study.trial import Trial
@@ -25,7 +26,7 @@ def answers_to(trials: Sequence[Trial], labels: Sequence[str], arguments: Namesp
     print(f"{len(trials)} runs, {jobs} at a time, each for at most {arguments.timeout:g} s", file=sys.stderr)
 
     def announce(index: int, answer: dict[str, Any]) -> None:
-        print(f"{next(finished):>4}/{len(trials)}  {labels[index]}: {answer['status']}", file=sys.stderr)
+        print(f"{next(finished):>4}/{len(trials)}  {printable(labels[index])}: {answer['status']}", file=sys.stderr)
 
     return run_trials(trials, jobs, announce)
 
@@ -36,4 +37,4 @@ def show(study: dict[str, Any], print_table: Callable[[Any], None], stem: Path, 
     else:
         print_table(study)
     sys.stdout.flush()
-    print(f"Wrote {stem}.csv, .json, .png and .pdf", file=sys.stderr)
+    print(printable(f"Wrote {stem}.csv, .json, .png and .pdf"), file=sys.stderr)

@@ -2,13 +2,15 @@
 
 from html import escape
 
+from dro_swarm.errors import printable
+
 
 class Html(str):
     """Markup that is ready for the page."""
 
 
 def joined(*children: str) -> Html:
-    return Html("".join(child if isinstance(child, Html) else escape(child) for child in children))
+    return Html("".join(child if isinstance(child, Html) else escape(printable(child)) for child in children))
 
 
 def tag(name: str, *children: str, **attributes: str) -> Html:

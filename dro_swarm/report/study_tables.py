@@ -7,6 +7,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from dro_swarm.errors import printable
 from dro_swarm.report.terminal import coloured, format_bytes, format_number
 
 _DIGITS = {"cost": 8, "error": 2, "violation": 2, "spread": 2}
@@ -41,16 +42,18 @@ def _print(
 ) -> None:
     table = Table(box=None, pad_edge=False)
     for key in keys:
-        table.add_column(Text(key))
+        table.add_column(Text(printable(key)))
     for column in columns:
         table.add_column(column, justify="left" if column in ("status", "guarantee") else "right")
     for label, run in zip(labels, runs, strict=True):
-        table.add_row(*map(Text, label), *(_cell(column, run.get(column)) for column in columns))
+        table.add_row(
+            *(Text(printable(each)) for each in label), *(_cell(column, run.get(column)) for column in columns)
+        )
     # Wider than any table, as a number that is cut short or folded would mislead.
     console = Console(highlight=False, markup=False, emoji=False, width=10_000)
     console.print(table)
     if notes:
-        console.print("", *notes, sep="\n", soft_wrap=True)
+        console.print("", *map(printable, notes), sep="\n", soft_wrap=True)
 
 
 def _cell(column: str, value: Any) -> Text:

@@ -8,6 +8,7 @@ import time
 
 from rclpy.node import Node
 
+from dro_swarm.errors import printable
 from dro_swarm.msg import Heartbeat  # type: ignore[attr-defined]
 from dro_swarm.problem.arrays import Compiled
 from dro_swarm.ros.agent.outputs import Outputs
@@ -76,7 +77,7 @@ class HeartbeatThread:
         values |= {f"dropped: {reason}": count for reason, count in dropped.items()}
         if solve and solve.session:
             values |= {"slot": solve.session.packet.slot, "iteration": solve.session.packet.message.iteration}
-        self._outputs.diagnostics(level, message, values)
+        self._outputs.diagnostics(level, printable(message), values)
         self._complain(trouble)
 
     def _complain(self, trouble: str) -> None:
@@ -84,7 +85,7 @@ class HeartbeatThread:
         if trouble != said:
             self._complaint = trouble, time.monotonic(), not trouble
         elif not logged and time.monotonic() - since > _COMPLAIN_AFTER:
-            self._node.get_logger().warning(trouble)
+            self._node.get_logger().warning(printable(trouble))
             self._complaint = said, since, True
 
     def _draw(self) -> None:

@@ -5,6 +5,7 @@ import time
 from threading import Lock
 from typing import Any
 
+from dro_swarm.errors import printable
 from dro_swarm.ros.common.availability import require_ros
 
 require_ros()  # before rclpy, so that a missing ROS gets advice instead of an ImportError
@@ -194,7 +195,7 @@ class DriveNode(Node):
         if trouble != known:
             self._complaint = trouble, time.monotonic() + _COMPLAIN_AFTER
         elif trouble and time.monotonic() > due:
-            self.get_logger().warning(f"standing still: {trouble}")
+            self.get_logger().warning(f"standing still: {printable(trouble)}")
             self._complaint = trouble, math.inf
 
 
