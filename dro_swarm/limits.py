@@ -11,6 +11,7 @@ ELEMENTS = 5_000_000  # cells in a scenario's CSV files together
 POWER = 1_000
 DIMENSIONS = 2_000  # of the decision, and of one agent's uncertainty
 FINITE_POINTS = 1_000_000  # in the product of one agent's finite sets
+COUPLED_ROWS = 2_000  # in the swarm: the elements of all labels
 AGENTS = 10_000
 LINKS = 2_000_000
 PERIOD = 10_000

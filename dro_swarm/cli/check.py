@@ -8,6 +8,7 @@ from typing import Any
 
 from dro_swarm.cli.exit_status import SOLVED
 from dro_swarm.cli.solve import loaded
+from dro_swarm.errors import printable
 from dro_swarm.network.schedules import Unknown
 from dro_swarm.problem.problem import LocalProblem
 from dro_swarm.result import FORMAT
@@ -35,6 +36,7 @@ def _facts(scenario: Scenario) -> dict[str, Any]:
         "only": None if scenario.only is None else scenario.names[scenario.only],
         "variables": {name: part.stop - part.start for name, part in scenario.space.slices()},
         "own_variables": _own_variables(problems),
+        "open": list(dict.fromkeys(name for each in problems for name in each.space.names_in(each.space.is_open))),
         "constraints": sum(len(problem.constraints) for problem in problems),
         "equalities": sum(len(problem.equalities) for problem in problems),
         "coupled": sorted({label for problem in problems for label in problem.senses}),
@@ -100,6 +102,7 @@ def _as_text(facts: dict[str, Any]) -> str:
         "agents": f"{facts['agents']}" + (f"; this is the share of {facts['only']}" if facts["only"] else ""),
         "variables": _listed(facts["variables"]),
         "own variables": _listed(facts["own_variables"]),
+        "lacking a bound": ", ".join(facts["open"]),
         "constraints": counts + "".join(f", coupled {label}" for label in facts["coupled"]),
         "convexity": facts["convexity"],
         "uncertainty": f"up to {dimensions} dimension{'s' * (dimensions > 1)} for each agent" if dimensions else "none",
@@ -110,10 +113,10 @@ def _as_text(facts: dict[str, Any]) -> str:
         "methods that fit": ", ".join(name for name, method in facts["methods"].items() if method["fits"]),
     }
     misfits = [f"  {name}: {method['reason']}" for name, method in facts["methods"].items() if not method["fits"]]
-    description = "".join(letter if letter.isprintable() else " " for letter in facts["description"])
     verdict = "no errors" if facts["unused"] or facts["warnings"] else "nothing is wrong"
-    title = f"{facts['name']}: {verdict}. {description}".strip()
+    title = f"{facts['name']}: {verdict}. {facts['description']}".strip()
     unused = [f"  {name} ({place})" for name, place in facts["unused"].items()]
     table = [f"  {label:<17}{value}" for label, value in rows.items() if value]
     notes = {"Methods that do not fit:": misfits, "Parameters that nothing uses, perhaps misspelt:": unused}
-    return "\n".join([title, *table, *("\n".join([heading, *lines]) for heading, lines in notes.items() if lines)])
+    remarks = [line for heading, lines in notes.items() if lines for line in (heading, *lines)]
+    return "\n".join(map(printable, [title, *table, *remarks]))

@@ -13,7 +13,7 @@ from dro_swarm.problem.builtin_functions import BUILTINS, CVXPY_NAMES, raised
 from dro_swarm.problem.expressions.nodes import Known
 from dro_swarm.problem.syntax import Node
 
-_CONSTANTS = {"pi": math.pi, "π": math.pi, "inf": math.inf}
+_CONSTANTS = {"pi": math.pi, "π": math.pi, **dict.fromkeys(("inf", "Inf", "infinity", "Infinity"), math.inf)}
 _LONGEST_CHAIN = 16  # a longer sum is added in pairs, so that it does not nest deeply
 OnSum = Callable[[Value, Value], None]  # is told the operands of each sum or difference
 
@@ -21,6 +21,14 @@ OnSum = Callable[[Value, Value], None]  # is told the operands of each sum or di
 def evaluate(node: Node, names: Mapping[str, Value], on_sum: OnSum | None = None) -> Value:
     with np.errstate(all="ignore"), budget():
         return _Evaluator(names, on_sum).value(node)
+
+
+def uses_infinity(node: Node, names: Mapping[str, Value]) -> bool:
+    """Whether the expression names `inf`, or a value that has an infinite element."""
+    if node.kind != "name":
+        return any(uses_infinity(child, names) for child in node.children)
+    value = evaluate(node, names)
+    return value.known and bool(np.isinf(value.flat).any())
 
 
 class _Evaluator:
@@ -46,8 +54,8 @@ class _Evaluator:
             return Value.of(_CONSTANTS[node.text])
         if node.text in BUILTINS:
             raise ScenarioError(f"{node.text} is a function; write {node.text}(…)")
-        if node.text.lower() in ("nan", "infinity"):
-            raise ScenarioError(f"{quote(node.text)} is not a finite number (NaN or infinite)")
+        if node.text.lower() == "nan":
+            raise ScenarioError(f"{quote(node.text)} is not a number (NaN)")
         raise ScenarioError(f"unknown name {quote(node.text)}{did_you_mean(node.text, self.names)}")
 
     def _negate(self, node: Node) -> Value:

@@ -8,7 +8,8 @@ import numpy as np
 
 from dro_swarm.problem.arrays import Array, Mask
 from dro_swarm.problem.equalities import Equalities
-from dro_swarm.problem.function import Domain, Function
+from dro_swarm.problem.expressions.nodes import Known
+from dro_swarm.problem.function import Domain, Formula, Function
 from dro_swarm.problem.space import Space
 from dro_swarm.problem.uncertainty import Ellipsoid, Region
 
@@ -61,6 +62,11 @@ class LocalProblem:
     @property
     def functions(self) -> list[Function]:
         return [self.cost, *self.constraints, *(term for terms in self.coupled.values() for term in terms)]
+
+    def void_rows(self, label: str) -> Mask:
+        """The elements of a coupled inequality in which this agent's own part of the limit is infinite."""
+        nodes = (term.node if isinstance(term, Formula) else None for term in self.coupled[label])
+        return np.array([isinstance(node, Known) and node.equals(VOID) for node in nodes])
 
     @property
     def convexity(self) -> Convexity:

@@ -36,7 +36,8 @@ def from_python(call: Callable[..., Any], domain: Domain, names: Mapping[str, Va
 
     random, space = np.random.default_rng(0), domain.space
     probes = sample(domain.blocks, domain.at(space.centre), random, 8)
-    probes[1:, : space.size] = random.uniform(space.lower, space.upper, (7, space.size))
+    near = space.around(space.centre, 10.0)
+    probes[1:, : space.size] = random.uniform(near.lower, near.upper, (7, space.size))
     answers = _probe(numeric, probes, text)
     formulas = _traced(call, arguments, domain, text)
     if formulas and all(

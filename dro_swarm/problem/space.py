@@ -59,6 +59,12 @@ class Space:
         """The coordinates that have no bound on one side, or on both."""
         return np.asarray((self.lower <= -OPEN) | (self.upper >= OPEN))
 
+    def around(self, point: Array, reach: float) -> "Space":
+        """A finite box to draw points from: an open side is put `reach` times max(1, |point|) away from the point."""
+        distance = reach * np.maximum(1.0, np.abs(point))
+        lower = np.where(self.lower <= -OPEN, point - distance, self.lower)
+        return replace(self, lower=lower, upper=np.where(self.upper >= OPEN, point + distance, self.upper))
+
     def names_in(self, mask: Mask) -> list[str]:
         """The variables that have an element among these coordinates."""
         return [name for name, part in self.slices() if mask[part].any()]

@@ -18,8 +18,9 @@ _TOKEN = re.compile(
 )
 _TYPOGRAPHY = str.maketrans(
     {"≤": "<=", "⩽": "<=", "≥": ">=", "⩾": ">=", "\u2212": "-", "\u2013": "-", "\u00d7": "*", "·": "*", "⋅": "*"}
-    | {"÷": "/", "²": "^2", "³": "^3", "\u200b": ""}
+    | {"÷": "/", "²": "^2", "³": "^3", "\u200b": "", "∞": "inf"}
 )
+_YAML_INFINITY = re.compile(r"(?<![\w)\]])\.inf\b", re.IGNORECASE)
 COMPARISONS = ("<=", ">=", "==")
 _ADJACENT = "write * to multiply, a comma between elements, and no units"
 _HINTS = {
@@ -58,7 +59,7 @@ def _remembered(text: str) -> Node:
 
 class _Parser:
     def __init__(self, text: str) -> None:
-        self.text = text.translate(_TYPOGRAPHY)
+        self.text = _YAML_INFINITY.sub("inf", text.translate(_TYPOGRAPHY))
         self.tokens = list(_TOKEN.finditer(self.text))
         self.position = 0
         self.depth = 0

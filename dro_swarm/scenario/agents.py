@@ -1,26 +1,21 @@
-"""Reads the agents' entries, and builds an agent's own problem from its entry."""
+"""Reads the agents' entries, with the values, the variables and the uncertainty that each defines."""
 
 import math
-import re
-from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from dro_swarm import limits
-from dro_swarm.errors import ScenarioError, did_you_mean, quote
+from dro_swarm.errors import ScenarioError, quote
 from dro_swarm.problem.algebra import Value
 from dro_swarm.problem.arrays import Array, Compiled
-from dro_swarm.problem.budget import spend
 from dro_swarm.problem.expressions.nodes import Symbols
 from dro_swarm.problem.expressions.symbolic import compiled
 from dro_swarm.problem.function import Domain
-from dro_swarm.problem.problem import LocalProblem
 from dro_swarm.problem.space import Space
 from dro_swarm.problem.uncertainty import Block, Points
 from dro_swarm.scenario.fields import Field
-from dro_swarm.scenario.functions import FunctionReader, Terms
 from dro_swarm.scenario.parameters import in_order, read_parameters, words_in
 from dro_swarm.scenario.regions import cut_down
 from dro_swarm.scenario.robots import read_input, read_pose
@@ -113,93 +108,22 @@ def build_space(entry: AgentEntry, shared: Space, names: Names) -> Space:
     return shared.with_own(read_space(own, names, shared.size))
 
 
-def build_problem(entry: AgentEntry, space: Space, names: Names) -> LocalProblem:
-    parameters = entry.merged("parameters") | entry.merged("inputs")
-    uncertain = entry.merged("uncertain")
-    for name, field in (parameters | uncertain).items():
-        if name in space.shapes:
-            raise field.error(f"{quote(name)} is already a variable")
-        if name in uncertain and name in names and (name in parameters or name not in ("i", "m")):
-            raise field.error(f"{quote(name)} is already a parameter")
-    start = _start(entry.merged("start"), space, names)
-    domain, unknowns = _domain(uncertain, space, names, f" (agent {entry.name})")
-    with entry.own.blamed():
-        spend(len(domain.lower), ", ".join(unknowns))
-    balls = {
-        name: field
-        for name, field in uncertain.items()
-        if field["radius"] and not field["covariance"] and not unknowns[name].shape
-    }
-    reader = FunctionReader(domain, {**names, **unknowns}, entry.name, balls)
-    for holder in (entry.common, entry.own):
-        if "cost" in holder.entries() and not holder["cost"]:
-            holder["cost"].warn("this is empty; if there is no cost, leave the key out or write 0")
-    cost_field = entry.single("cost") or Field(entry.own.document, 0.0)
-    # All is evaluated before any is analysed, which is the slow part, so that a mistake or an excess is found at once.
-    cost_terms = reader.terms(cost_field)
-    rows = [terms for field in entry.constraints() for terms in reader.constraint(field)]
-    shared_rows = {label: reader.coupled(field) for label, field in entry.merged("coupled").items()}
-    cost, *more = reader.functions(cost_terms)
-    if more:
-        raise cost_field.error(f"a cost is one number, but this has {1 + len(more)}; use sum(…) or sumsq(…)")
-    coupled = {label: tuple(reader.functions(terms)) for label, terms in shared_rows.items() if terms.sense != "=="}
-    return LocalProblem(
-        domain,
-        cost,
-        constraints=tuple(function for terms in rows if terms.sense != "==" for function in reader.functions(terms)),
-        equalities=reader.equalities([terms for terms in rows if terms.sense == "=="]),
-        coupled=coupled,
-        start=start,
-        balances={label: reader.equalities([terms]) for label, terms in shared_rows.items() if terms.sense == "=="},
-        senses={label: terms.sense for label, terms in shared_rows.items()},
-        shapes={label: _shape(terms, len(coupled.get(label, ()))) for label, terms in shared_rows.items()},
-    )
-
-
-def _shape(terms: Terms, size: int) -> tuple[int, ...]:
-    """A label's shape. A Python function gives a number or a vector, of `size` elements."""
-    return terms.value.shape if terms.value else (size,) if size > 1 else ()
-
-
-def check_coupling(entries: Sequence[AgentEntry], problems: Sequence[LocalProblem]) -> None:
-    """All agents must give a label the same size and the same comparison."""
-    seen: dict[str, tuple[int, str, str]] = {}
-    for entry, problem in zip(entries, problems, strict=True):
-        for label, sense in problem.senses.items():
-            size = len(problem.balances[label] if sense == "==" else problem.coupled[label])
-            first_size, first_sense, first = seen.setdefault(label, (size, sense, entry.name))
-            for what, own, theirs in (("sizes", size, first_size), ("comparisons", sense, first_sense)):
-                if own != theirs:
-                    cause = f"the {what} do not match: {own} for agent {entry.name}, but {theirs} for {first}"
-                    raise entry.merged("coupled")[label].error(cause)
-    users = Counter(label for problem in problems for label in problem.senses)
-    for entry, problem in zip(entries, problems, strict=True):
-        for label in (label for label in problem.senses if users[label] == 1):
-            others = [other for other in users if other not in problem.senses and _is_misspelling(label, other)]
-            if others:
-                entry.merged("coupled")[label].warn(f"no other agent has this label; did you mean {quote(others[0])}?")
-
-
-def _is_misspelling(label: str, other: str) -> bool:
-    """Labels that differ in a number, as those of a network's links do, are meant to."""
-    return label.lower() == other.lower() or (
-        sorted(label) == sorted(other) and re.findall(r"\d+", label) == re.findall(r"\d+", other)
-    )
-
-
 def build_goal(entry: AgentEntry, space: Space, names: Names) -> Compiled | None:
     """The robot's place as a function of the decision."""
     field = entry.single("goal")
     if not field:
         return None
-    _, variables = _domain({}, space, names)
+    _, variables = build_domain({}, space, names)
     value = field.expression({**names, **variables}, f" (agent {entry.name})")
     if value.shape not in ((2,), (3,)):
         raise field.error(f"a goal is [x, y] or [x, y, heading], but this is {value.describe()}")
-    return compiled(value.node, space.size)
+    goal = compiled(value.node, space.size)
+    if field.names_infinity({**names, **variables}) and not np.isfinite(goal(space.centre)).all():
+        raise field.error(f"a goal must be finite (agent {entry.name})")
+    return goal
 
 
-def _domain(
+def build_domain(
     uncertain: Mapping[str, Field], space: Space, names: Names, whose: str = ""
 ) -> tuple[Domain, dict[str, Value]]:
     """The domain, and the symbols of the variables and the uncertain names."""
@@ -219,17 +143,3 @@ def _domain(
         if math.prod(len(block.points) for block in blocks if isinstance(block, Points)) > limits.FINITE_POINTS:
             raise field.error(f"the finite sets make more than the limit of {limits.FINITE_POINTS:,} combinations")
     return Domain(space, blocks, unknowns), unknowns
-
-
-def _start(entries: Mapping[str, Field], space: Space, names: Names) -> Array:
-    start, parts = space.centre, dict(space.slices())
-    for name, field in entries.items():
-        if name not in parts:
-            raise field.error(f"{quote(name)} is no variable{did_you_mean(name, parts)}")
-        value = field.numbers(names)
-        if value.shape not in ((), space.shapes[name], space.shapes[name][1:]):
-            raise field.error(f"the sizes do not match: this is {Value.of(value).describe()}, and {name} is not")
-        start[parts[name]] = np.broadcast_to(value, space.shapes[name]).ravel()
-        if (space.clip(start) != start).any():
-            raise field.error(f"this lies outside the bounds of {name}")
-    return start

@@ -9,14 +9,15 @@ from typing import Any
 import numpy as np
 
 from dro_swarm import limits
-from dro_swarm.errors import ScenarioError, did_you_mean, quote
+from dro_swarm.errors import ScenarioError, did_you_mean, printable, quote
 from dro_swarm.problem.algebra import Value
 from dro_swarm.problem.arrays import Array
 from dro_swarm.problem.budget import KNOWN, budget, spend
-from dro_swarm.problem.evaluation import OnSum, evaluate
+from dro_swarm.problem.evaluation import OnSum, evaluate, uses_infinity
 from dro_swarm.problem.syntax import parse
 from dro_swarm.scenario.document import Document, Keys, Number
 
+_OVERFLOW = "this overflows or divides by zero, and must be finite; for no limit, write inf"
 _LOG = logging.getLogger("dro_swarm.scenario")
 
 
@@ -62,7 +63,7 @@ class Field:
 
     def _placed(self, cause: str) -> str:
         path = "".join(f"[{key}]" if isinstance(key, int) else f".{quote(key)[1:-1]}" for key in self.keys)
-        return ": ".join(part for part in (self.document.place(self.keys), path.lstrip("."), cause) if part)
+        return printable(": ".join(part for part in (self.document.place(self.keys), path.lstrip("."), cause) if part))
 
     @contextmanager
     def blamed(self, suffix: str = "") -> Iterator[None]:
@@ -159,9 +160,17 @@ class Field:
         value = self.expression(names)
         if not value.known:
             raise self.error("this must be known beforehand, so it cannot use a variable or an uncertain name")
-        if finite and not np.isfinite(value.flat).all():
-            raise self.error("this must be finite")
+        if not np.isfinite(value.flat).all() and (finite or not self.names_infinity(names)):
+            raise self.error("this must be finite" if finite else _OVERFLOW)
         return value
+
+    def names_infinity(self, names: Mapping[str, Value]) -> bool:
+        """Whether it holds `inf`, or a name for it. Any other infinity comes from an overflow or a division by 0."""
+        if isinstance(self.value, list):
+            return any(item.names_infinity(names) for item in self.items())
+        if not isinstance(self.value, str):
+            return isinstance(self.value, float) and math.isinf(self.value)
+        return uses_infinity(parse(self.value), names)
 
     def expression(self, names: Mapping[str, Value], whose: str = "", on_sum: OnSum | None = None) -> Value:
         if isinstance(self.value, int | float) and not isinstance(self.value, bool):

@@ -10,14 +10,18 @@ from dro_swarm.problem.algebra import Value, elementwise
 from dro_swarm.problem.budget import FUNCTION, spend
 from dro_swarm.problem.equalities import Equalities
 from dro_swarm.problem.evaluation import OnSum, evaluate
+from dro_swarm.problem.expressions.infinities import infinite_terms, with_constant
 from dro_swarm.problem.expressions.nodes import Expression, Known, Product, below, stack
 from dro_swarm.problem.function import Domain, Element, Formula, Function
+from dro_swarm.problem.problem import VOID
 from dro_swarm.problem.python_functions import from_python
 from dro_swarm.problem.syntax import parse
 from dro_swarm.scenario.fields import Field
 from dro_swarm.scenario.sets import Names
 from dro_swarm.worst_case.convexity import has_convex_hessian
 from dro_swarm.worst_case.nonconvexity import nonconvex_at
+
+_HOLDS = -1.0  # the value of an agent's own constraint where its limit is infinite
 
 
 def _text(field: Field) -> str:
@@ -78,17 +82,29 @@ class FunctionReader:
         """One for each comparison of a chain."""
         if callable(field.value):
             return [self.terms(field)]
-        return comparisons(field, self._names, self._whose, self._check_sum)
+        return [self._voided(terms, _HOLDS) for terms in comparisons(field, self._names, self._whose, self._check_sum)]
 
     def coupled(self, field: Field) -> Terms:
         """A term, or one comparison."""
         with field.blamed(self._whose):
             if not isinstance(field.value, str) or parse(field.value).kind != "compare":
-                return self.terms(field)
-        first, *more = self.constraint(field)
+                return self._voided(self.terms(field), VOID)
+        first, *more = comparisons(field, self._names, self._whose, self._check_sum)
         if more:
             raise field.error("a coupled constraint is one comparison; give each side of a chain a label of its own")
-        return first
+        return self._voided(first, VOID)
+
+    def _voided(self, terms: Terms, constant: float) -> Terms:
+        """Puts the constant in place of each row whose limit is infinite, so that the others keep their numbers."""
+        if terms.value is None or not terms.field.names_infinity(self._names):
+            return terms
+        added, text = infinite_terms(terms.value.node), quote(_text(terms.field))
+        if np.isposinf(added).any() or (terms.sense == "==" and np.isinf(added).any()):
+            cause = "an equality must be finite" if terms.sense == "==" else "for no limit, write <= inf or >= -inf"
+            raise terms.field.error(f"{text} has an infinite limit that no value meets; {cause}{self._whose}")
+        if not (void := np.isneginf(added)).any():
+            return terms
+        return terms._replace(value=Value(with_constant(terms.value.node, void, constant), terms.value.shape))
 
     def _check_sum(self, left: Value, right: Value) -> None:
         number, vector = (left, right) if left.size == 1 else (right, left)

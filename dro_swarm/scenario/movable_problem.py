@@ -14,7 +14,8 @@ from dro_swarm.problem.arrays import Array
 from dro_swarm.problem.budget import budget
 from dro_swarm.problem.function import Domain, Formula, Function
 from dro_swarm.problem.problem import LocalProblem
-from dro_swarm.scenario.agents import AgentEntry, build_problem
+from dro_swarm.scenario.agents import AgentEntry
+from dro_swarm.scenario.drafts import Draft
 from dro_swarm.scenario.fields import Field
 from dro_swarm.scenario.scenario import Scenario
 from dro_swarm.worst_case.adversary import Adversary
@@ -76,7 +77,7 @@ def movable_problem(
     try:
         with budget(len(scenario.names)):
             widened = _WithUncertainInputs(entry.index, entry.name, entry.own, entry.common, boxes)
-            movable = MovableProblem(build_problem(widened, plain.problem.space, names), boxes)
+            movable = MovableProblem(Draft(widened, plain.problem.space, names).problem(), boxes)
     except ScenarioError:  # such as an input in an equality, or a weight that may turn negative
         return None
     is_alike = _ways(movable.auditor) == _ways(plain) and all(map(_is_whole, movable.auditor.problem.functions))

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from dro_swarm.data_files import bundled_scenarios
-from dro_swarm.errors import ScenarioError, did_you_mean, quote
+from dro_swarm.errors import ScenarioError, did_you_mean, printable, quote
 from dro_swarm.methods import find_method, method_names
 from dro_swarm.network.network import LIVE, Network
 from dro_swarm.network.schedules import Periodic
@@ -24,13 +24,13 @@ from dro_swarm.protocol.running.session import Session
 from dro_swarm.scenario.agents import (
     NoStandIn,
     build_goal,
-    build_problem,
     build_space,
-    check_coupling,
     known_values,
     read_agents,
 )
+from dro_swarm.scenario.coupling import RowCount, check_coupling
 from dro_swarm.scenario.document import Document, read_document
+from dro_swarm.scenario.drafts import Draft
 from dro_swarm.scenario.fields import Field
 from dro_swarm.scenario.networks import read_network
 from dro_swarm.scenario.options import read_method
@@ -91,7 +91,7 @@ class Scenario:
         if root["format"].integer(FORMAT, at_least=1) > FORMAT:
             raise root["format"].error(f"this file needs a newer dro_swarm; this one reads format {FORMAT}")
         root.entries((*_KEYS, *_KEYS_FOR_THE_FIELD))
-        self.name = root["name"].text(Path(document.source).stem or "scenario")
+        self.name = root["name"].text(printable(Path(document.source).stem) or "scenario")
         if root["name"] and not self.name.isprintable():
             raise root["name"].error("a name is one line of printable characters")
         self.description = root["description"].text("")
@@ -151,10 +151,13 @@ class Scenario:
         """With live `inputs`, or else with what the file has in their place."""
         if not inputs and index in self._problems:
             return self._problems[index]
+        problem = self._draft(index, inputs).problem()
+        return problem if inputs else self._problems.setdefault(index, problem)
+
+    def _draft(self, index: int, inputs: Mapping[str, Array] | None = None) -> Draft:
         with budget(len(self.names)):
             entry, known = self.entries[index], self.known_values(index, inputs)
-            problem = build_problem(entry, build_space(entry, self.space, known), known)
-        return problem if inputs else self._problems.setdefault(index, problem)
+            return Draft(entry, build_space(entry, self.space, known), known)
 
     def inputs(self, index: int) -> dict[str, Input]:
         return {name: read_input(field) for name, field in self.entries[index].merged("inputs").items()}
@@ -172,6 +175,12 @@ class Scenario:
 
     @cached_property
     def problems(self) -> list[LocalProblem]:
+        rows, drafts = RowCount(), dict[int, Draft]()
+        for index, entry in enumerate(self.entries):  # the coupled rows are counted before any of them is analysed
+            if entry.merged("coupled").keys() - rows.labels:
+                drafts[index] = self._draft(index)
+                drafts[index].count_coupled_rows(rows)
+        self._problems |= {index: draft.problem() for index, draft in drafts.items() if index not in self._problems}
         problems = [self.problem(index) for index in range(len(self.names))]
         check_coupling(self.entries, problems)
         return problems

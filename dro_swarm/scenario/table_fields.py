@@ -29,6 +29,10 @@ def table_if_read(field: Field) -> Array | None:
     return field.document.tables.get(_source(field))
 
 
+def _is_set(field: Field) -> bool:
+    return field.keys[-3:-2] == ("uncertain",)
+
+
 def _source(field: Field) -> tuple[Path, Layout]:
     field.entries(("file", "decimal", "columns", "header_rows"))
     decimal = field["decimal"].choice((".", ",")) if field["decimal"] else None
@@ -42,4 +46,4 @@ def _source(field: Field) -> tuple[Path, Layout]:
     path = field.document.folder / name
     if field.document.place(field["file"].keys) == "--set" and not os.path.exists(path):
         path = Path(name)  # typed in a shell, perhaps for a bundled scenario
-    return path, Layout(decimal, tuple(column.text() for column in columns if column), header_rows)
+    return path, Layout(decimal, tuple(column.text() for column in columns if column), header_rows, _is_set(field))

@@ -37,11 +37,12 @@ class Layout(NamedTuple):
     decimal: str | None = None
     columns: tuple[str, ...] = ()  # headings, or indices from 0
     header_rows: int | None = None
+    finite: bool = True  # false for a parameter, in which inf may stand for no limit
 
 
 def read_table(path: Path, layout: Layout | None = None, most_numbers: int = limits.ELEMENTS) -> Array:
     """Always a matrix. Rows of text above the numbers are titles and headers."""
-    decimal, columns, header_rows = layout or Layout()
+    decimal, columns, header_rows, finite = layout or Layout()
     lines = _lines(path, most_numbers)
     typical = next((line for _, line in reversed(lines) if _ONLY_NUMBERS.fullmatch(line)), lines[-1][1])
     delimiter = _delimiter(typical, decimal)
@@ -62,7 +63,7 @@ def read_table(path: Path, layout: Layout | None = None, most_numbers: int = lim
     for number, cells in rows:
         if len(cells) <= max(chosen) or any(cells[width:]):
             raise ScenarioError(f"{path}, line {number}: {len(cells)} cell(s), but line {rows[0][0]} has {width}")
-    return _numbers(path, rows, chosen, decimal or _decimal_mark(path, rows, chosen, delimiter))
+    return _numbers(path, rows, chosen, decimal or _decimal_mark(path, rows, chosen, delimiter), finite)
 
 
 def _lines(path: Path, most_numbers: int) -> list[Line]:
@@ -176,7 +177,7 @@ def _decimal_mark(path: Path, rows: list[Row], chosen: list[int], delimiter: str
     return mark
 
 
-def _numbers(path: Path, rows: list[Row], chosen: list[int], decimal: str) -> Array:
+def _numbers(path: Path, rows: list[Row], chosen: list[int], decimal: str, finite: bool) -> Array:
     other = "," if decimal == "." else "."
     cells = [row[column] for _, row in rows for column in chosen]
     if _PLAIN[decimal].fullmatch(text := "\n".join(cells)):  # the usual case, checked at once
@@ -189,7 +190,7 @@ def _numbers(path: Path, rows: list[Row], chosen: list[int], decimal: str) -> Ar
         for place, column in enumerate(chosen):
             cell = cells[column]
             value = float(cell.replace(",", ".")) if _NUMERIC.fullmatch(cell) and other not in cell else math.nan
-            if not math.isfinite(value):
+            if not math.isfinite(value) and (finite or not cell.lower().endswith("inf") or math.isnan(value)):
                 cause = f"{quote(cell)} is not a finite number" if cell else "the cell is empty"
                 if other in cell:
                     cause += f" with '{decimal}' as the decimal mark"

@@ -64,6 +64,8 @@ def solve_centrally(scenario: Scenario, seconds: float = math.inf) -> Reference:
         ending = finite.solve()
         if ending == "Infeasible_Problem_Detected":
             return Reference("infeasible", "IPOPT found no point that meets the constraints.")
+        if ending == "Diverging_Iterates":
+            return Reference("limit", "IPOPT's iterates ran away, so the problem may be unbounded.")
         if finite.add_worst_cases(globally=False) or finite.add_worst_cases(globally=True):
             if time.monotonic() > deadline:
                 return Reference("limit", f"The exchange method did not converge in {seconds:g} s.")
@@ -115,6 +117,12 @@ class _FiniteProblem:
         distinct: set[bytes] = set()  # `each_agent` may give all the same constraint, and repeats stall IPOPT
         balances: dict[str, Array] = {}
         equalities = []
+        void = {
+            (label, int(at))
+            for each in scenario.problems
+            for label in each.coupled
+            for at in each.void_rows(label).nonzero()[0]
+        }
         for problem, at in zip(scenario.problems, self.places, strict=True):
             self._objective += self._above(_pieces(problem.cost), at)
             equalities.append(_spread_out(problem.equalities, at, space.size))
@@ -132,7 +140,7 @@ class _FiniteProblem:
             for label, terms in problem.coupled.items():
                 for element, term in enumerate(terms):
                     sums[label, element] = sums.get((label, element), 0) + self._above(_pieces(term), at)
-        self._rows += sums.values()
+        self._rows += [total for row, total in sums.items() if row not in void]
         self._equalities = _independent(np.vstack([*equalities, *balances.values()]))
         for branch in self._branches:
             worst = branch.adversary.search(self.x[branch.at])

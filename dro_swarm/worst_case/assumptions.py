@@ -14,11 +14,12 @@ from dro_swarm.worst_case.subgradients import worst_value
 
 def probes(space: Space) -> Array:
     """The centre of the box, four of its corners, and four other points."""
+    centre, space = space.centre, space.around(space.centre, 10.0)
     shares = np.random.default_rng(0).random((5, space.size))
     side = shares[0] < 0.5
     corners = [np.where(side, space.lower, space.upper), np.where(side, space.upper, space.lower)]
     inside = space.lower + shares[1:] * (space.upper - space.lower)
-    return np.array([space.centre, space.lower, space.upper, *corners, *inside])
+    return np.array([centre, space.lower, space.upper, *corners, *inside])
 
 
 def why_not_finite(problems: Sequence[LocalProblem]) -> str | None:

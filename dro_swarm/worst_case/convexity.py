@@ -14,6 +14,7 @@ _MOST_NODES = 20_000  # for the Hessian, which has a graph for each row
 _BUDGET = 2_000_000  # boxes times operations
 _ROUND_OFF = 1e-14  # for each row of a Hessian whose diagonal is 1
 _HAIR = 1e-280
+_OPEN_WIDTH = 10.0  # in arsinh
 
 
 def has_convex_hessian(formula: Formula) -> bool:
@@ -32,7 +33,8 @@ def has_convex_hessian(formula: Formula) -> bool:
     hessian = Enclosure([stack([gradient(each, variables) for each in elements(slopes)])], as_rounded=True)
     value = Enclosure([rest], as_rounded=True)
     low, high, spent = domain.lower[used, None], domain.upper[used, None], 0
-    widths = np.maximum(high - low, _HAIR)
+    is_open = np.isin(used, np.flatnonzero(domain.space.is_open))[:, None]
+    widths = np.where(is_open, _OPEN_WIDTH, np.maximum(high - low, _HAIR))
     while (spent := spent + low.shape[1] * (hessian.work + len(variables) ** 2) + _BUDGET // 200) < _BUDGET:
         boxes = Boxes(used, low, high)
         ends = (np.broadcast_to(end, (len(variables) ** 2, low.shape[1])) for end in hessian.at(domain.lower, boxes)[0])
@@ -40,7 +42,7 @@ def has_convex_hessian(formula: Formula) -> bool:
         unproved = ~_surely_semidefinite(*(end.T.reshape(-1, len(variables), len(variables)) for end in ends)) | doubt
         if not unproved.any():
             return True
-        low, high = _halved(low[:, unproved], high[:, unproved], widths)
+        low, high = _halved(low[:, unproved], high[:, unproved], widths, is_open)
     return False
 
 
@@ -74,8 +76,11 @@ def _surely_semidefinite(low: Array, high: Array) -> Mask:
         return np.asarray(usable & (least - doubt >= -size * _ROUND_OFF))
 
 
-def _halved(low: Array, high: Array, widths: Array) -> tuple[Array, Array]:
-    side = ((high - low) / widths).argmax(axis=0), np.arange(low.shape[1])
+def _halved(low: Array, high: Array, widths: Array, is_open: Mask) -> tuple[Array, Array]:
+    """Halves each box's longest side. An open one is measured by arsinh, so that a few halvings bring it near 0."""
+    start, end = (np.where(is_open, np.arcsinh(each), each) for each in (low, high))
+    side, middle = (((end - start) / widths).argmax(axis=0), np.arange(low.shape[1])), start / 2 + end / 2
+    middle = np.clip(np.sinh(middle, out=middle, where=is_open), low, high)
     upper_low, lower_high = low.copy(), high.copy()
-    upper_low[side] = lower_high[side] = low[side] / 2 + high[side] / 2
+    upper_low[side] = lower_high[side] = middle[side]
     return np.hstack([low, upper_low]), np.hstack([lower_high, high])

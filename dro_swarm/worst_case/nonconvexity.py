@@ -12,6 +12,7 @@ from dro_swarm.problem.uncertainty import sample
 _FEWEST_CHORDS, _MOST_CHORDS = 128, 2048
 _WORK = 2_000_000  # chords times operations
 _FINEST = 1e-4  # of the box, or of 1 where the box is wider
+_OPEN_DECADES = (-4, 9)  # of a chord's length where there is no box
 _HESSIANS = 6
 _MOST_CONFIRMED = 32
 _BLACK_BOX_NOISE = 1e-9
@@ -24,10 +25,13 @@ def nonconvex_at(function: Function) -> Array | None:
     count = int(np.clip(_WORK // work, _FEWEST_CHORDS, _MOST_CHORDS))
     points = sample(function.blocks, domain.at(space.centre), random, count)
     # The box may be far wider than the function's features, so chords of every scale lie round likely places.
-    widths = space.upper - space.lower
+    widths = np.where(space.is_open, 0.0, space.upper - space.lower)
     finest = _FINEST / max(1.0, float(widths.max()))
     scales = widths * finest ** (random.random((count, 1)) * (np.arange(count)[:, None] % 4 > 0))
     anchors = _anchors(function, random, count)
+    if space.is_open.any():
+        lengths = 10.0 ** random.uniform(*_OPEN_DECADES, (count, 1)) * np.maximum(1.0, np.abs(anchors))
+        scales = np.where(space.is_open, lengths, scales)
     middles = space.clip(anchors + scales * random.uniform(-0.5, 0.5, (count, space.size)))
     points[:, : space.size] = middles
     steps = scales * random.uniform(-0.5, 0.5, middles.shape) * 10.0 ** -random.choice([0, 0, 1, 2], (count, 1))
@@ -51,7 +55,7 @@ def _anchors(function: Function, random: np.random.Generator, count: int) -> Arr
 
 def curves_down(hessian: Array, function: Function, point: Array) -> bool:
     """Whether a chord along the direction in which the Hessian in x is least confirms that it is negative."""
-    space = function.domain.space
+    space = function.domain.space.around(point[: len(hessian)], 100.0)
     if not np.isfinite(hessian).all() or not hessian.any():
         return False
     widths = space.upper - space.lower

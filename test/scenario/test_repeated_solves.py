@@ -14,7 +14,8 @@ from dro_swarm.methods.bundle import METHOD, bundle, master, master_problem
 from dro_swarm.methods.bundle.rows import Row
 from dro_swarm.methods.bundle.settings import Settings
 from dro_swarm.scenario.repeated_solves import RepeatedSolves, SharedWork
-from dro_swarm.worst_case.adversary import Adversary, Auditor
+from dro_swarm.worst_case.adversary import Adversary
+from dro_swarm.worst_case.auditor import Auditor
 
 SIZE = 3
 TOPIC = {"topic": "given", "type": "std_msgs/msg/Float64"}

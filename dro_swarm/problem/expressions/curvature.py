@@ -39,7 +39,7 @@ class _SignedEnclosure(Enclosure):
             positive, negative = ~(up @ below | down @ above), ~(up @ above | down @ below)
         else:
             return low, high
-        return np.where(positive, np.maximum(low, 0.0), low), np.where(negative, np.minimum(high, 0.0), high)
+        return np.where(positive, np.fmax(low, 0.0), low), np.where(negative, np.fmin(high, 0.0), high)
 
 
 def _signs(node: Product, as_rounded: bool) -> tuple[Mask, Mask]:

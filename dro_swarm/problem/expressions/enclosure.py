@@ -100,7 +100,7 @@ class Enclosure:
                 doubt = doubt | (first[0] < operation.edge).any(axis=0)
             elif operation.needs == "nonzero":
                 doubt = doubt | (iv.magnitude(last)[0] <= 0).any(axis=0)
-            if operation.name in ("tan", "power"):
+            if operation.name == "tan" or (operation.name == "power" and operation.parameter < 0):
                 doubt = doubt | np.isinf(ranges[node][1]).any(axis=0)
         return doubt
 

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from dro_swarm.problem.arrays import Array
-from dro_swarm.problem.space import Space
+from dro_swarm.problem.space import OPEN, Space
 from dro_swarm.study.trace import Arrays
 from dro_swarm.worst_case.adversary import Adversary
 from dro_swarm.worst_case.auditor import Auditor
@@ -20,7 +20,11 @@ _SECONDS = 1.5  # for one window, after which further agents' sets are left out
 
 def windows(space: Space, paths: Array, ends: Array) -> list[Array]:
     """The corners of the overview and of a close-up of the agents' last points."""
+    # An open side lies as far beyond the paths as they are long, or as they are far from the origin.
+    margin = np.ptp(paths, axis=0).max() or max(1.0, np.abs(paths).max())
+    seen = np.array([paths.min(axis=0) - margin, paths.max(axis=0) + margin])
     box = np.array([space.lower, space.upper])
+    box = np.where(np.abs(box) >= OPEN, seen, box)
     box += np.outer([-0.5, 0.5], space.lower == space.upper)
     size, travelled = box[1] - box[0], np.ptp(paths, axis=0)
     centre = ends.min(axis=0) / 2 + ends.max(axis=0) / 2
