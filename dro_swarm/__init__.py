@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from dro_swarm.errors import ScenarioError, SetupError, SwarmError
     from dro_swarm.methods.method import Method, Options, option
     from dro_swarm.protocol.agent import Agent
-    from dro_swarm.protocol.messages import Message, Outcome
+    from dro_swarm.protocol.messages import Message, Outcome, Residuals
     from dro_swarm.report.saving import save_report
     from dro_swarm.result import AgentResult, Result
     from dro_swarm.ros.run.supervisor import run
@@ -27,6 +27,7 @@ __all__ = [
     "Method",
     "Options",
     "Outcome",
+    "Residuals",
     "Result",
     "Scenario",
     "ScenarioError",
@@ -43,7 +44,7 @@ _HOMES = {
     "errors": ("ScenarioError", "SetupError", "SwarmError"),
     "methods.method": ("Method", "Options", "option"),
     "protocol.agent": ("Agent",),
-    "protocol.messages": ("Message", "Outcome"),
+    "protocol.messages": ("Message", "Outcome", "Residuals"),
     "report.saving": ("save_report",),
     "result": ("AgentResult", "Result"),
     "ros.run.supervisor": ("run",),

@@ -1,16 +1,18 @@
 """Puts the agents' records together after a run, and measures their mean point. No agent sees any of this."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
+from dro_swarm.errors import printable, quote
 from dro_swarm.problem.arrays import Array
 from dro_swarm.problem.function import BlackBox
-from dro_swarm.problem.problem import Convexity, balance_violations
+from dro_swarm.problem.problem import Convexity, balance_violations, is_void
 from dro_swarm.problem.space import Space, named
-from dro_swarm.protocol.messages import Outcome, Status
+from dro_swarm.protocol.messages import CostGuarantee, Outcome, Status
 from dro_swarm.protocol.running.record import Record
 from dro_swarm.result import AgentResult, Result, finite
 from dro_swarm.scenario.scenario import Scenario
@@ -22,6 +24,8 @@ from dro_swarm.worst_case.rows import joined
 _PRECEDENCE: tuple[Status, ...] = ("interrupted", "error", "peer-lost", "infeasible", "limit", "solved")
 _MOST_NAMED = 5
 _INTERRUPTED = "The run was interrupted."
+_SEARCHED_COST = "The cost's worst case was searched for but not proved, so the true cost may be higher."
+_TOLERANCE = 1e-6  # of the cost, for a method that has no option for it
 
 
 @dataclass(frozen=True)
@@ -30,6 +34,7 @@ class Measurement:
     violation: float | None
     guarantee: Guarantee
     convexity: Convexity | None = None
+    cost_guarantee: CostGuarantee = "searched"
 
 
 def measure(auditors: Sequence[Auditor], points: Sequence[Array], lenient: bool = False) -> Measurement:
@@ -86,7 +91,7 @@ def swarm_result(
     lost = sorted(left_out | silent)
     present = [record for record in records if record.index not in left_out] or records
     if not present:
-        return _result(scenario, [], lost, seconds, None, None, Measurement(None, None, "none"))
+        return _result(scenario, [], lost, seconds, None, None, Measurement(None, None, "none"), left_out)
     points = np.array([record.outcome.x[: scenario.space.size] for record in present])
     width = spread(points)
     x = scenario.space.clip(points.mean(axis=0)) if width else points[0]
@@ -94,8 +99,7 @@ def swarm_result(
     if any(isinstance(function, BlackBox) for auditor in auditors for function in auditor.problem.functions):
         outcomes = [replace(outcome, lower_bound=None) for outcome in outcomes]  # finite differences prove nothing
     try:
-        lenient = any(TIGHT_ROWS in outcome.details for outcome in outcomes)
-        measured = _audit(scenario, sorted(everyone - left_out or everyone), records, auditors, x, lenient)
+        measured = _audit(scenario, sorted(everyone - left_out or everyone), records, auditors, x, outcomes)
     except Exception:  # the user's function that ended the run
         if all(outcome.status != "error" for outcome in outcomes):
             raise
@@ -104,7 +108,7 @@ def swarm_result(
         measured = replace(measured, guarantee="proved")  # with margins that the audit lacks
     if measured.guarantee == "none" and all(outcome.swarm_guarantee == "probabilistic" for outcome in outcomes):
         measured = replace(measured, guarantee="probabilistic")
-    return _result(scenario, records, lost, seconds, x, width, measured, outcomes)
+    return _result(scenario, records, lost, seconds, x, width, measured, left_out, outcomes)
 
 
 def _audit(
@@ -113,7 +117,7 @@ def _audit(
     records: Sequence[Record],
     auditors: Sequence[Auditor],
     x: Array,
-    lenient: bool,
+    outcomes: Sequence[Outcome],
 ) -> Measurement:
     """At the shared `x` and each agent's own answer. Nothing is known if one of those is missing."""
     live = {record.index: record.inputs for record in records}
@@ -122,7 +126,18 @@ def _audit(
     points = [np.concatenate([x, own.get(index, ())]) for index in indices]
     if any(len(point) != auditor.problem.space.size for auditor, point in zip(audited, points, strict=True)):
         return Measurement(None, None, "none")
-    return measure(audited, points, lenient)
+    measured = measure(audited, points, lenient=any(TIGHT_ROWS in outcome.details for outcome in outcomes))
+    if measured.cost is None:
+        return measured
+    tolerance = getattr(scenario.options, "tolerance", None) or getattr(scenario.options, "gap_tolerance", None)
+    allowed = (tolerance or _TOLERANCE) * max(1.0, abs(measured.cost))
+    claims = {outcome.cost_guarantee for outcome in outcomes}
+    # A method's word is about its own figure for the cost, so it stands for ours only where the two agree.
+    agree = all(outcome.cost is not None and abs(outcome.cost - measured.cost) <= allowed for outcome in outcomes)
+    if "searched" in claims or (claims == {"proved"} and agree):
+        return replace(measured, cost_guarantee="searched" if "searched" in claims else "proved")
+    bound = total([auditor.worst_cost(x).bound for auditor, x in zip(audited, points, strict=True)])
+    return replace(measured, cost_guarantee="proved" if bound - measured.cost <= allowed else "searched")
 
 
 def _all_interrupted(scenario: Scenario, records: Sequence[Record], silent: set[int]) -> list[Record]:
@@ -140,9 +155,12 @@ def own_result(scenario: Scenario, record: Record, seconds: float | None) -> Res
     """The result as one agent knows it."""
     outcome = record.outcome
     known = Measurement(finite(outcome.cost), None, outcome.swarm_guarantee or "none", outcome.convexity)
+    known = replace(known, cost_guarantee=outcome.cost_guarantee or "searched")
     width = 0.0 if outcome.status == "solved" and outcome.swarm_guarantee else None
     x = outcome.x[: scenario.space.size]
-    return _result(scenario, [record], list(outcome.lost), seconds, x, width, known, [outcome], whole=False)
+    return _result(
+        scenario, [record], list(outcome.lost), seconds, x, width, known, outcome.lost, [outcome], whole=False
+    )
 
 
 def _result(
@@ -153,6 +171,7 @@ def _result(
     x: Array | None,
     width: float | None,
     measured: Measurement,
+    left_out: Collection[int],
     outcomes: Sequence[Outcome] = (),
     whole: bool = True,
 ) -> Result:
@@ -161,13 +180,20 @@ def _result(
     # Of equal statuses, the message of an agent that failed says more than those of the agents that it stopped.
     ending = min(outcomes, key=lambda o: (_PRECEDENCE.index(o.status), o.message.startswith("Stopped")), default=None)
     message = _message(ending, outcomes, scenario.space) if ending else "No agent gave an answer."
+    cost_guarantee = None if measured.cost is None else measured.cost_guarantee
+    if cost_guarantee == "searched" and "searched" not in message:
+        message += f" {_SEARCHED_COST}"
+    clashing = _conflict_constraints(records, names) if ending and ending.status == "infeasible" else {}
+    if clashing:
+        parts = [f"{name} has {_listed([*map(quote, texts)])}" for name, texts in clashing.items()]
+        message += f" Of the constraints that clash, {_listed(parts, '; ')}."
     agents = {record.index: _agent(scenario, record) for record in records}
     if whole:
         agents |= {i: AgentResult(names[i], "peer-lost", 0, None, None, "none") for i in lost if i not in agents}
     bounds = [outcome.lower_bound for outcome in outcomes if outcome.lower_bound is not None]
     return Result(
         status=ending.status if ending else "peer-lost",
-        message=message,
+        message=printable(message),
         scenario=scenario.name,
         method=scenario.method.name,
         slots=max((record.slots for record in records), default=0),
@@ -178,7 +204,7 @@ def _result(
         x=None if x is None else scenario.space.named(x),
         spread=width,
         cost=measured.cost,
-        violation=measured.violation,
+        violation=None if is_void(np.array(measured.violation or 0.0)) else measured.violation,
         lower_bound=finite(max(bounds, default=None))
         if ending and ending.status not in ("error", "infeasible", "peer-lost")
         else None,
@@ -189,15 +215,43 @@ def _result(
         agents=[agents[index] for index in sorted(agents)],
         details=dict(ending.details) if ending else {},
         records=sorted(records, key=lambda record: record.index),
+        cost_guarantee=cost_guarantee,
+        prices=_prices(outcomes) if ending and ending.status == "solved" else None,
+        members=[name for index, name in enumerate(names) if index not in left_out],
+        conflict_constraints=clashing,
     )
+
+
+def _conflict_constraints(records: Sequence[Record], names: Sequence[str]) -> dict[str, list[str]]:
+    texts = {record.index: record.outcome.conflict_constraints for record in records}
+    return {names[index]: list(texts[index]) for index in sorted(texts) if texts[index]}
+
+
+def _listed(items: Sequence[str], between: str = ", ") -> str:
+    return between.join([*items[:_MOST_NAMED], *["…"] * (len(items) > _MOST_NAMED)])
+
+
+def _prices(outcomes: Sequence[Outcome]) -> dict[str, Any] | None:
+    """Joins the agents' prices, as each may know only those of its own labels."""
+    if all(outcome.prices is None for outcome in outcomes):
+        return None
+    given: dict[str, list[Array]] = {}
+    for outcome in outcomes:
+        for label, price in (outcome.prices or {}).items():
+            given.setdefault(label, []).append(np.asarray(price, dtype=float))
+    prices = {}
+    for label, each in given.items():
+        # One agent may write a number where another has a vector of 1, and only one may know that a row is void.
+        shape, table = max((price.shape for price in each), key=len), np.array([price.ravel() for price in each])
+        prices[label] = np.where(table.all(axis=0), np.median(table, axis=0), 0.0).reshape(shape).tolist()
+    return prices
 
 
 def _message(ending: Outcome, outcomes: Sequence[Outcome], space: Space) -> str:
     """With what only one agent could add to it, and the variables that have come to rest on their bounds."""
     message = max((each.message for each in outcomes if each.message.startswith(ending.message)), key=len)
     if ending.status == "solved" and (names := space.on_edge(ending.x[: space.size])):
-        listed = ", ".join(names[:_MOST_NAMED]) + ", …" * (len(names) > _MOST_NAMED)
-        message += f" The answer lies on the edge of the box in {listed}."
+        message += f" The answer lies on the edge of the box in {_listed(names)}."
     return message
 
 

@@ -8,7 +8,7 @@ from typing import Any
 
 from dro_swarm.problem.arrays import Array, Indices
 from dro_swarm.problem.problem import Convexity
-from dro_swarm.protocol.messages import Status
+from dro_swarm.protocol.messages import CostGuarantee, Status
 from dro_swarm.protocol.running.record import Record
 from dro_swarm.worst_case.adversary import Guarantee
 
@@ -77,6 +77,10 @@ class Result:
     closest: float | None = None
     convexity: Convexity | None = None
     motion: Motion | None = field(default=None, repr=False, compare=False)
+    cost_guarantee: CostGuarantee | None = None
+    prices: dict[str, Any] | None = None
+    members: list[str] = field(default_factory=list)
+    conflict_constraints: dict[str, list[str]] = field(default_factory=dict)
 
     def to_dict(self) -> dict[str, Any]:
         values = {each.name: getattr(self, each.name) for each in fields(self) if each.compare}

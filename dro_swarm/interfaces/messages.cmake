@@ -20,7 +20,8 @@ foreach(package action_msgs builtin_interfaces service_msgs std_msgs unique_iden
 endforeach()
 
 rosidl_generate_interfaces(${PROJECT_NAME}
-  msg/AgentState.msg msg/DriveState.msg msg/Heartbeat.msg msg/Radio.msg msg/Solution.msg action/Solve.action
+  msg/AgentState.msg msg/DriveState.msg msg/Heartbeat.msg msg/Prices.msg msg/Radio.msg msg/Solution.msg
+  action/Solve.action
   DEPENDENCIES action_msgs std_msgs)
 
 # CMake refuses to export a folder below the source folder, which is where NumPy's headers are if our .venv is active.

@@ -19,7 +19,7 @@ from dro_swarm.report.scenario_copy import write_scenario
 from dro_swarm.report.views.collect import views_of
 from dro_swarm.result import Result
 from dro_swarm.scenario.scenario import Scenario
-from dro_swarm.study.trace import Arrays, aligned, trace_of
+from dro_swarm.study.trace import RESIDUALS, Arrays, aligned, trace_of
 
 RESULT, SCENARIO, PAGE = "result.json", "scenario-as-run.yaml", "report.html"
 TRACE, CURVES, VIEWS = "trace.npz", "trace.csv", "views.npz"
@@ -43,7 +43,8 @@ def save_data(scenario: Scenario, result: Result, folder: str | os.PathLike[str]
     write_arrays(path / TRACE, trace)
     views = views_of(scenario, result, trace)
     columns = [*(views[f"curves/{name}"].tolist() for name in _COLUMNS), *views["curves/x"].T.tolist()]
-    header = [*_COLUMNS, *(f"x.{name}" for name in trace["coordinates"])]
+    columns += [views[f"curves/{name}"].tolist() for name in RESIDUALS]
+    header = [*_COLUMNS, *(f"x.{name}" for name in trace["coordinates"]), *RESIDUALS]
     write_csv(path / CURVES, header, zip(*columns, strict=True))
     write_arrays(path / VIEWS, views)
     return path

@@ -10,6 +10,7 @@ from dro_swarm.report.figures.links import graph
 from dro_swarm.report.figures.plane import plane
 from dro_swarm.report.figures.plans import plans
 from dro_swarm.report.figures.progress import progress
+from dro_swarm.report.figures.resources import resources
 from dro_swarm.report.figures.style import COLUMN, Drawing, rendered, styled
 from dro_swarm.report.figures.timeline import timeline
 from dro_swarm.report.figures.uncertainty import uncertainty
@@ -35,6 +36,7 @@ class Section(NamedTuple):
 SECTIONS = (
     Section("Robots", robots),
     Section("Own variables", plans),
+    Section("Coupled resources", resources),
     Section("Progress", progress),
     Section("Timeline", timeline),
     Section("Constraints at the answer", uncertainty),

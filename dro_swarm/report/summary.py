@@ -10,10 +10,12 @@ from dro_swarm.report.markup import Html, tag
 from dro_swarm.report.terminal import (
     ASSUMED_CONVEXITY,
     GUARANTEE_MEANINGS,
+    SEARCHED_COST,
     format_bytes,
     format_detail,
     format_number,
     format_point,
+    format_prices,
     format_robots,
 )
 from dro_swarm.study.trace import coordinate_names
@@ -56,6 +58,10 @@ def verdict(run: SavedRun) -> Html:
         "convexity": tag("span", _word("assumed"), f": {ASSUMED_CONVEXITY}")
         if result.get("convexity") == "assumed"
         else "",
+        "cost guarantee": tag("span", _word("searched"), f": {SEARCHED_COST}")
+        if result.get("cost_guarantee") == "searched"
+        else "",
+        "prices": format_prices(result.get("prices")),
         "conflict": _listed(result["conflict"]),
         "lost": _listed(result["lost"]) + "; the numbers above leave them out" * bool(result["lost"] and not run.lone),
         "seen by": f"{result['agents'][0]['name']} alone, which knows only its own problem" if run.lone else "",

@@ -13,6 +13,8 @@ from rich.table import Table
 from rich.text import Text
 
 from dro_swarm.audit import spread
+from dro_swarm.errors import printable
+from dro_swarm.problem.problem import row_name
 from dro_swarm.progress import Glimpse, Watcher
 from dro_swarm.result import Result
 from dro_swarm.scenario.scenario import Scenario
@@ -20,6 +22,7 @@ from dro_swarm.scenario.scenario import Scenario
 _LOG_SECONDS = 2.0  # between lines where there is no terminal to redraw
 _MOST_AGENTS = 12
 _MOST_NUMBERS = 8
+_MOST_PRICES = 3
 _COLOURS = {"solved": "green", "proved": "green", "infeasible": "red", "error": "red", "none": "red"}
 GUARANTEE_MEANINGS = {
     "proved": "all constraints hold at x for every value of the uncertainty",
@@ -27,13 +30,16 @@ GUARANTEE_MEANINGS = {
     "probabilistic": "the constraints hold at x for the samples",
     "none": "nothing is promised of all constraints together at x",
 }
+SEARCHED_COST = "the worst case of the cost was found by a search, which is no proof"
 ASSUMED_CONVEXITY = "not every function could be proved convex, and a lower bound or `infeasible` rests on that"
 
 
 @contextmanager
 def live_progress(scenario: Scenario, how: str) -> Iterator[Watcher]:
     console = Console(stderr=True, highlight=False, markup=False, emoji=False)
-    console.print(f"{scenario.name}: {len(scenario.names)} agents, {scenario.method.name}, {how}", soft_wrap=True)
+    console.print(
+        f"{scenario.name}: {len(scenario.names)} agents, {scenario.method.name}, {printable(how)}", soft_wrap=True
+    )
     started = time.monotonic()
     next_line = started + _LOG_SECONDS
     with Live(console=console, transient=True, auto_refresh=False, redirect_stdout=False) as live:
@@ -61,7 +67,7 @@ def progress_line(glimpses: Mapping[int, Glimpse], seconds: float) -> str:
         counters = f"reports={first.reports_held} exchanges={first.exchanges}"
     width = spread(np.array([sample.estimate for sample in samples]))
     line = f"{seconds:5.1f} s  iteration {first.iteration} ({first.phase})  slot {first.slot:,}  spread {width:.2g}"
-    return f"{line}  {counters}" + (f"  last: {events}" if events else "")
+    return printable(f"{line}  {counters}" + (f"  last: {events}" if events else ""))
 
 
 def print_summary(result: Result) -> None:
@@ -72,21 +78,24 @@ def print_summary(result: Result) -> None:
     rows = {
         "x": format_point(result.x),
         "cost": format_number(result.cost, 9),
+        "cost guarantee": f"searched: {SEARCHED_COST}" if result.cost_guarantee == "searched" else "",
         "lower bound": "" if result.lower_bound is None else format_number(result.lower_bound, 9),
         "violation": "" if result.violation is None else format_number(result.violation, 3),
         "guarantee": f"{result.guarantee}: {GUARANTEE_MEANINGS[result.guarantee]}",
         "convexity": f"assumed: {ASSUMED_CONVEXITY}" if result.convexity == "assumed" else "",
         "spread": "" if result.x == {} else format_number(result.spread, 3),
+        "prices": format_prices(result.prices),
+        "members": ", ".join(result.members) if result.lost else "",
         "conflict": ", ".join(result.conflict),
         "lost": ", ".join(result.lost),
         **{key.replace("_", " "): format_detail(value) for key, value in result.details.items()},
         "robots": format_robots(result.to_dict()) if result.robots else "",
         "work": f"{result.iterations:,} iterations, {result.slots:,} slots, {traffic}{took}",
     }
-    width = max(map(len, rows)) + 2
+    width = max(len(label) for label, value in rows.items() if value) + 2
     for label, value in rows.items():
         if value:
-            console.print(f"  {label:<{width}}{value}", soft_wrap=True)
+            console.print(printable(f"  {label:<{width}}{value}"), soft_wrap=True)
     if result.spread != 0 or any(agent.status != result.status or agent.x != result.x for agent in result.agents):
         _print_agents(console, result)
 
@@ -138,15 +147,33 @@ def format_bytes(count: int) -> str:
     return f"{count / 1000**unit:,.1f} {' kMG'[unit]}B" if unit else f"{count} B"
 
 
+def format_prices(prices: Mapping[str, Any] | None) -> str:
+    """Shows each label's price. Of a long one it shows the largest elements, as most are often 0."""
+    parts = []
+    for label, value in list((prices or {}).items())[:_MOST_NUMBERS]:
+        numbers = np.array(value, dtype=float)
+        if numbers.size <= _MOST_NUMBERS:
+            parts.append(f"{label} = {_format_numbers(value, _MOST_NUMBERS)}")
+            continue
+        largest = np.argsort(-np.abs(numbers), axis=None, kind="stable")[:_MOST_PRICES].tolist()
+        shown = (f"{row_name(label, numbers.shape, at)} = {numbers.flat[at]:.6g}" for at in largest)
+        parts.append(f"{', '.join(shown)} (the largest of {numbers.size:,})")
+    return printable("; ".join(parts)) + "; …" * (len(prices or ()) > _MOST_NUMBERS)
+
+
+def _format_numbers(value: Any, most: int) -> str:
+    numbers = np.ravel(np.array(value, dtype=float))
+    # Digits that are noise beside the vector's largest entry only distract.
+    decimals = 6 - int(np.floor(np.log10(np.abs(numbers[np.isfinite(numbers)]).max(initial=0.0) or 1.0)))
+    shown = ", ".join(f"{round(float(number), decimals - 1) + 0.0:.6g}" for number in numbers[:most])
+    return f"[{shown}{', …' * (len(numbers) > most)}]" if isinstance(value, list) else shown
+
+
 def format_point(point: Mapping[str, Any] | None, most: int = _MOST_NUMBERS, between: str = ", ") -> str:
     if point is None:
         return "unknown"
     parts = []
     for name, value in list(point.items())[:_MOST_NUMBERS]:
-        numbers = np.ravel(value)
-        # Digits that are noise beside the vector's largest entry only distract.
-        decimals = 6 - int(np.floor(np.log10(np.abs(numbers).max() or 1.0)))
-        shown = ", ".join(f"{round(float(number), decimals - 1) + 0.0:.6g}" for number in numbers[:most])
-        shown = f"[{shown}{', …' * (len(numbers) > most)}]" if isinstance(value, list) else shown
+        shown = _format_numbers(value, most)
         parts.append(shown if len(point) == 1 and name == "x" else f"{name} = {shown}")
     return between.join(parts) + ", …" * (len(point) > _MOST_NUMBERS)

@@ -9,10 +9,10 @@ import numpy as np
 
 from dro_swarm.audit import spread
 from dro_swarm.problem.arrays import Array
-from dro_swarm.problem.problem import balance_violations
+from dro_swarm.problem.problem import balance_violations, is_void
 from dro_swarm.result import Result
 from dro_swarm.scenario.scenario import Scenario
-from dro_swarm.study.trace import Arrays, aligned
+from dro_swarm.study.trace import RESIDUALS, Arrays, aligned
 from dro_swarm.worst_case.auditor import Auditor
 
 _SECONDS = 4.0  # after which the slots not yet measured are left unknown
@@ -65,6 +65,7 @@ def curves_of(scenario: Scenario, result: Result, trace: Arrays, auditors: Mappi
     if len(slots) and not lone:
         measured[-1] = np.array([result.cost, result.violation, result.spread], dtype=float)
     measured[~np.isfinite(measured)] = np.nan
+    measured[is_void(measured[:, 1]), 1] = np.nan
     bounds = np.fmax.reduce(trace["lower_bound"][rows], axis=0, initial=-np.inf)
     return {
         "slot": slots,
@@ -74,7 +75,14 @@ def curves_of(scenario: Scenario, result: Result, trace: Arrays, auditors: Mappi
         "violation": measured[:, 1],
         "spread": measured[:, 2],
         "x": means,
+        **{name: _worst(trace[name][present], least=name == "step_length") for name in RESIDUALS},
     }
+
+
+def _worst(values: Array, least: bool) -> Array:
+    """For each slot, the largest or the least of the values that the agents know."""
+    worst: Array = (np.fmin if least else np.fmax).reduce(values, axis=0, initial=np.nan)
+    return worst
 
 
 def _mean(points: Array) -> Array:

@@ -22,6 +22,8 @@ COUNTERS = {
     "reports_held": "reports_held",
     "exchanges": "exchanges",
 }
+# The columns for the fields of `Residuals`, in their order.
+RESIDUALS = ("primal_residual", "dual_residual", "gap", "step_length")
 
 
 def coordinate_names(shapes: Mapping[str, tuple[int, ...]]) -> list[str]:
@@ -34,6 +36,8 @@ def trace_of(scenario: Scenario, records: Sequence[Record]) -> Arrays:
     owned = [(record.index, sample) for record in records for sample in record.samples or [_only_sample(record, size)]]
     samples = [sample for _, sample in owned]
     events = [(record.index, event) for record in records for event in record.events]
+    unknown = [None] * len(RESIDUALS)
+    residuals = np.array([sample.residuals or unknown for sample in samples], dtype=float).reshape(-1, len(RESIDUALS))
     return {
         "names": np.array(scenario.names, dtype=str),
         "coordinates": np.array(coordinate_names(scenario.space.shapes), dtype=str),
@@ -44,6 +48,7 @@ def trace_of(scenario: Scenario, records: Sequence[Record]) -> Arrays:
         "bytes": _whole(sample.bytes for sample in samples),
         "lower_bound": np.array([sample.lower_bound for sample in samples], dtype=float),
         **{column: _whole(getattr(sample, name) for sample in samples) for column, name in COUNTERS.items()},
+        **dict(zip(RESIDUALS, residuals.T, strict=True)),
         **(_own_columns(scenario, records, samples) if any(record.own_shapes for record in records) else {}),
         "event_agent": _whole(index for index, _ in events),
         "event_slot": _whole(event.slot for _, event in events),

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from support import CASES, result_of, vector
 from support.ros_nodes import bench, wait_for  # noqa: F401
+from support.sharing_method import sharing  # noqa: F401
 
 import dro_swarm
 
@@ -13,7 +14,7 @@ import dro_swarm
 from geometry_msgs.msg import PoseStamped
 from std_msgs.msg import Float64
 
-from dro_swarm.msg import AgentState, Solution
+from dro_swarm.msg import AgentState, Prices, Solution
 
 # ruff: noqa: F811
 
@@ -48,6 +49,22 @@ def test_each_solve_gives_each_robot_its_own_plan_and_no_peer_sees_it(bench):
     )
     assert (goals[1].pose.position.x, goals[1].pose.position.y) == pytest.approx((1.5, 1.5), abs=1e-4)
     assert {len(state.estimate) for state in states} == {1}
+
+
+def test_the_prices_are_latched_beside_the_solution(bench, sharing):
+    bench.add_all(dro_swarm.Scenario(**sharing(label="line\x1b[2J")))
+    assert [result.prices for result in bench.nth_results(1)] == [{"line\x1b[2J": [-4, 0, 0]}] * 2
+    prices, solutions = bench.listen(Prices, "b/prices"), bench.listen(Solution, "b/solution")
+    wait_for(lambda: prices and solutions)
+    (heard,) = prices
+    assert (heard.header, heard.solve, heard.agent) == (solutions[0].header, solutions[0].solve, "b")
+    assert (list(heard.labels), list(heard.sizes), list(heard.values)) == (["line?[2J"], [3], [-4, 0, 0])
+
+
+def test_prices_and_residuals_come_back_from_the_nodes_of_a_run(sharing):
+    result = dro_swarm.run(dro_swarm.Scenario(**sharing()), processes=1)
+    assert (result.status, result.prices, result.members) == ("solved", {"line": [-4, 0, 0]}, ["a", "b"])
+    assert result.records[1].samples[-1].residuals == [0, None, 0.25, 0.5]
 
 
 def test_each_robot_drives_to_the_task_that_it_took():

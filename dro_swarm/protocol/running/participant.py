@@ -5,6 +5,8 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from dro_swarm.errors import SwarmError
 from dro_swarm.problem.arrays import Array
 from dro_swarm.protocol.agent import Agent
@@ -121,12 +123,21 @@ class Participant:
             outcome = self._measured(outcome)
         if me.problem.convexity == "assumed":
             outcome = replace(outcome, convexity="assumed")
+        if outcome.prices:
+            outcome = replace(
+                outcome, prices={label: self._price(label, each) for label, each in outcome.prices.items()}
+            )
         self.outcome = outcome
         blamed = blamed or ((me.index,) if outcome.status == "error" else outcome.conflict)
         message = self.packet.message._replace(estimate=outcome.x, phase="done", iteration=me.iteration, values=NOTHING)
         reports = () if outcome.status in ABORTS else relay.outgoing(me.slot, last=True)
         self.packet = self._packet(message, reports)._replace(status=outcome.status, blamed=blamed)
         self._samples.append(self.sample())
+
+    def _price(self, label: str, price: Array) -> Array:
+        """Makes the price of a void row exactly 0, which a method may only have come near."""
+        void = self.me.problem.void_rows(label) if label in self.me.problem.coupled else np.zeros(np.size(price), bool)
+        return np.where(void.reshape(np.shape(price)), 0.0, price)
 
     def _measured(self, outcome: Outcome) -> Outcome:
         try:

@@ -73,7 +73,8 @@ class Record:
     @staticmethod
     def from_plain(plain: dict[str, Any]) -> "Record":
         ending = plain["outcome"]
-        restored = {"x": np.array(ending["x"]), "conflict": tuple(ending["conflict"]), "lost": tuple(ending["lost"])}
+        restored: dict[str, Any] = {"x": np.array(ending["x"])}
+        restored |= {key: tuple(ending.get(key, ())) for key in ("conflict", "conflict_constraints", "lost")}
         if ending.get("prices") is not None:
             restored["prices"] = {label: np.array(price) for label, price in ending["prices"].items()}
         parts: dict[str, Any] = {

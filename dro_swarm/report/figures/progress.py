@@ -1,4 +1,4 @@
-"""A run slot by slot: cost and bound, violation, spread, counters and estimates."""
+"""A run slot by slot: cost and bound, violation, spread, residuals, counters and estimates."""
 
 from collections.abc import Iterator
 
@@ -14,6 +14,7 @@ from dro_swarm.report.folder import SavedRun
 
 _MOST_COORDINATES = 6
 _ROUND_OFF = 1e-13  # beside the largest estimate; an axis must not magnify it into a movement
+_RESIDUALS = {"primal_residual": "primal residual", "dual_residual": "dual residual", "gap": "gap"}
 _COUNTERS = {
     "counter_agreement": "h",
     "counter_consensus": "e₁",
@@ -61,6 +62,7 @@ def progress(run: SavedRun) -> Iterator[Drawing]:
         figure, axes = _panel(run, "spread")
         _line(axes, curves["slot"], style.floored(axes, [curves["spread"]], "0")[0], BLUE)
         yield Drawing("spread", figure, "The largest distance between two agents' estimates.")
+    yield from _residuals(run)
     yield from _counters(run)
     if len(run.trace["coordinates"]):
         yield _estimates(run)
@@ -80,6 +82,22 @@ def _cost(run: SavedRun, where: str) -> Drawing:
             axes.set_ylim(low - 0.5 * (high - low), high + 0.08 * (high - low))
         style.legend_above(figure, [(line, label), (bound, "lower bound on the optimum")])
     return Drawing("cost", figure, caption)
+
+
+def _residuals(run: SavedRun) -> Iterator[Drawing]:
+    curves = run.view("curves")
+    known = {name: values for name, values in curves.items() if np.isfinite(values).any()}
+    if shown := [name for name in _RESIDUALS if name in known]:
+        figure, axes = _panel(run, "residual or gap")
+        series = style.floored(axes, [known[name] for name in shown], "≤ 0")
+        lines = [_line(axes, curves["slot"], each, COLOURS[at], ("-", "--", ":")[at]) for at, each in enumerate(series)]
+        style.legend_above(figure, [(line, _RESIDUALS[name]) for line, name in zip(lines, shown, strict=True)])
+        yield Drawing("residuals", figure, "The method's own measures of its distance from an optimum.")
+    if "step_length" in known:
+        figure, axes = _panel(run, "step length")
+        _line(axes, curves["slot"], known["step_length"], BLUE).set_drawstyle("steps-post")
+        axes.set_ylim(bottom=0)
+        yield Drawing("steps", figure, "The length of the method's latest step.")
 
 
 def _counters(run: SavedRun) -> Iterator[Drawing]:

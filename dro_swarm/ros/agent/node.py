@@ -31,7 +31,7 @@ from dro_swarm.ros.transport.links import Links
 from dro_swarm.ros.transport.live_links import LiveLinks
 from dro_swarm.ros.transport.live_profile import check_live_profile
 from dro_swarm.ros.transport.scheduled_links import ScheduledLinks
-from dro_swarm.ros.transport.serialisation import solution_message
+from dro_swarm.ros.transport.serialisation import prices_message, solution_message
 from dro_swarm.scenario.repeated_solves import RepeatedSolves, SharedWork
 from dro_swarm.scenario.scenario import Scenario
 
@@ -84,9 +84,8 @@ class AgentNode(Node):
         live = Inputs(self, inputs, locator)
         linking = self, scenario, index, settings.namespaces, settings.fingerprint, settings.timeout
         self._links: Links = LiveLinks(*linking, locator.point) if scenario.network.live else ScheduledLinks(*linking)
-        self._outputs = Outputs(
-            self, entry.name, settings.frame, bool(entry.single("goal")), len(scenario.names) <= 30 or on_robot
-        )
+        topics = bool(entry.single("goal")), bool(entry.merged("coupled")), len(scenario.names) <= 30 or on_robot
+        self._outputs = Outputs(self, entry.name, settings.frame, *topics)
         solves = RepeatedSolves(scenario, index, _WORK_BY_CONTEXT.setdefault(self.context, SharedWork()))
         self._around = Surroundings(scenario, solves, self._links, live, locator, Clock(self), settings.timeout)
         self._solver = SolvingThread(self._around, settings.repeat, settings.solve_on_start, self._deliver)
@@ -139,6 +138,8 @@ class AgentNode(Node):
             self._outputs.goal(goal(answer.record.outcome.x), header)
             self._heartbeat.goal = goal
         self._result = result
+        if self._outputs.prices:
+            self._outputs.prices.publish(prices_message(result, answer.solve, header))
         solution = solution_message(result, answer.solve, header)
         self._outputs.solution.publish(solution)
         if self._action:

@@ -1,4 +1,4 @@
-"""What an agent's node publishes for the rest of the robot: solution, goal, diagnostics and markers."""
+"""What an agent's node publishes for the rest of the robot: solution, prices, goal, diagnostics and markers."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -10,7 +10,7 @@ from rclpy.node import Node
 from std_msgs.msg import ColorRGBA, Header
 from visualization_msgs.msg import Marker, MarkerArray
 
-from dro_swarm.msg import Solution  # type: ignore[attr-defined]
+from dro_swarm.msg import Prices, Solution  # type: ignore[attr-defined]
 from dro_swarm.problem.arrays import Array
 from dro_swarm.ros.sensing.fix import Fix
 from dro_swarm.ros.transport.waiting import latched
@@ -25,9 +25,10 @@ _COLOURS = {
 
 
 class Outputs:
-    def __init__(self, node: Node, name: str, frame: str, has_goal: bool, has_markers: bool) -> None:
+    def __init__(self, node: Node, name: str, frame: str, has_goal: bool, has_prices: bool, has_markers: bool) -> None:
         self._node, self.name, self._frame = node, name, frame
         self.solution = node.create_publisher(Solution, "solution", latched())
+        self.prices = node.create_publisher(Prices, "prices", latched()) if has_prices else None
         self._diagnostics = node.create_publisher(DiagnosticArray, "diagnostics", 1)
         self._goal = node.create_publisher(PoseStamped, "goal", latched()) if has_goal else None
         self._markers = node.create_publisher(MarkerArray, "markers", 1) if has_markers else None

@@ -8,7 +8,8 @@ from typing import Any, get_args
 
 import numpy as np
 
-from dro_swarm.msg import AgentState, Solution  # type: ignore[attr-defined]
+from dro_swarm.errors import printable
+from dro_swarm.msg import AgentState, Prices, Solution  # type: ignore[attr-defined]
 from dro_swarm.problem.arrays import Array
 from dro_swarm.problem.space import flat
 from dro_swarm.protocol.messages import Counters, Malformed, Message, Packet, Report, Status
@@ -173,6 +174,18 @@ def _reports(flat: Array, swarm_size: int) -> tuple[Report, ...]:
             raise Malformed("wrong size")
         reports.append(Report(origin, exchange, slot, flat[at - length : at]))
     return tuple(reports)
+
+
+def prices_message(result: Result, solve: int, header: Any) -> Any:
+    prices = result.prices or {}
+    return Prices(
+        header=header,
+        solve=solve,
+        agent=result.agents[0].name,
+        labels=list(map(printable, prices)),
+        sizes=[int(np.size(price)) for price in prices.values()],
+        values=flat(prices).tolist(),
+    )
 
 
 def solution_message(result: Result, solve: int, header: Any) -> Any:
