@@ -88,6 +88,12 @@ def find_interior(lifting: Lifting, size: int, matrix: Array, target: Array) -> 
     phase_one, first = _PhaseOne(lifting, weights), np.append(start, 1.0)
     directions = _dikin_axes(phase_one, first, np.block([[axes, offset[:, None]], [np.zeros(axes.shape[1]), 1.0]]))
     minimise_t, last = linear(-np.eye(len(first))[-1]), None
+
+    def uncertainty(at: Iterate) -> float:
+        """Returns how far t may be above its optimum. Long steps in a wide box drift off the equalities by rounding."""
+        residuals = matrix @ at.point[:-1] - target - at.point[-1] * (matrix @ start - target)
+        return at.gap + abs(float(at.multipliers @ at.jacobian[:, :-1] @ _least_norm_step(lifting, matrix, residuals)))
+
     for last in central_path(phase_one, minimise_t, first, directions, 0.1, settings.PHASE_ONE_MIN_MU):
         if (t := last.point[-1]) < 0:
             point = (last.point[:-1] - t * start) / (1 - t)
@@ -98,9 +104,9 @@ def find_interior(lifting: Lifting, size: int, matrix: Array, target: Array) -> 
                     lifting, nontrivial, np.zeros(len(values)), point, axes, np.zeros(len(values))
                 ).centred()
                 return inside, [inside]
-        elif last.centred and t > 10 * last.gap:
+        elif last.centred and t > 10 * last.gap and t > 10 * uncertainty(last):
             raise ScenarioError(_EMPTY)
-    if last is None or last.point[-1] > min(10 * last.gap, 1e-10 * _rounding_scale(lifting, last.point[:-1])):
+    if last is None or last.point[-1] > min(10 * uncertainty(last), 1e-10 * _rounding_scale(lifting, last.point[:-1])):
         raise ScenarioError("no point was found that meets all of its conditions, so the set may be empty")
     face = _facial_reduction(lifting, last, weights - values, nontrivial, axes, (matrix, target))
     relaxations = settings.RELAXATIONS[: 1 if lifting.is_polyhedral else None]

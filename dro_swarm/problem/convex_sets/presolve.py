@@ -46,14 +46,17 @@ def _narrowed(lower: Array, upper: Array, low: Array, high: Array, margin: Array
 def _shaved(rows: Expression, lower: Array, upper: Array) -> iv.Range:
     low, high, margin = lower, upper, settings.MIN_BOX_SHARE * (upper - lower)
     for _ in range(settings.SHAVING_ROUNDS):
-        widths, (low, high) = high - low, _shave(rows, low, high)
-        if (high < low).any() or ((high - low == widths) | (high - low < margin)).all():
+        widths, (low, high) = high - low, _shave(rows, low, high, np.r_[low > lower, high < upper])
+        if (high < low).any() or ((high - low >= settings.STALLED_SHARE * widths) | (high - low < margin)).all():
             break
     return _narrowed(lower, upper, low, high, margin)
 
 
-def _shave(rows: Expression, lower: Array, upper: Array) -> iv.Range:
-    """Bisects all sides at once. Side k is the lower bound of coordinate k, and side size + k its upper bound."""
+def _shave(rows: Expression, lower: Array, upper: Array, has_moved: Mask) -> iv.Range:
+    """Bisects, all at once, the sides that can move far and those that were moved coarsely in a wider box.
+
+    Side k is the lower bound of coordinate k, and side size + k its upper bound.
+    """
     size, enclosure, nearest = len(lower), Enclosure([rows]), np.clip(0.0, lower, upper)
     low, high = Enclosure([rows], as_rounded=True).at(nearest)[0]
     with np.errstate(all="ignore"):
@@ -66,8 +69,9 @@ def _shave(rows: Expression, lower: Array, upper: Array) -> iv.Range:
 
     ends, opposite = np.r_[lower, upper], np.r_[upper, lower]
     first_cuts = ends + (opposite - ends) * (1 - 1 / settings.MIN_NARROWING) / 2
-    sides = np.flatnonzero(is_empty(np.arange(2 * size), first_cuts))
-    outside, inside = first_cuts[sides], opposite[sides]
+    moves_far = is_empty(np.arange(2 * size), first_cuts)
+    sides = np.flatnonzero(moves_far | has_moved)
+    outside, inside = np.where(moves_far, first_cuts, ends)[sides], opposite[sides]
     for _ in range(settings.BISECTIONS):
         ends[sides] = outside
         if (np.abs(outside - inside) <= settings.TERM_MARGIN * (ends[size:] - ends[:size])[sides % size]).all():

@@ -21,7 +21,8 @@ BISECTIONS = 44  # to find the boundary on a ray
 ACTIVE_SLACK = 1e-8  # a row is active below this share of its slack at the centre
 MAX_CURVATURE = 1e7  # relative to the set's size; anything sharper counts as a corner
 
-SHAVING_ROUNDS, TIGHTENING_ROUNDS = 8, 5  # of narrowing a set's box by interval arithmetic, and by solving over it
+SHAVING_ROUNDS, TIGHTENING_ROUNDS = 12, 5  # of narrowing a set's box by interval arithmetic, and by solving over it
+STALLED_SHARE = 0.9  # shaving stops after a round in which each coordinate keeps this much of its width
 MIN_NARROWING = 4.0  # a coordinate keeps its bounds unless new ones are this many times closer together
 BOX_MARGIN = 1e-7  # a new bound stays this far from the set, relative to its own value
 TERM_MARGIN = 1e-3  # and this far relative to the terms that it comes from, whose rounding must stay small in the box
