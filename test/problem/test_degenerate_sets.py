@@ -120,3 +120,21 @@ def test_a_correlation_that_cancellation_left_above_one_counts_as_one():
 def test_a_large_variance_does_not_hide_a_correlation_beyond_one(covariance):
     with pytest.raises(dro_swarm.ScenarioError, match=r"positive semidefinite.*correlation beyond 1"):
         region({"covariance": covariance, "radius": 1})
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_point_in_a_loose_box_is_told_from_an_empty_set(seed):
+    """The conditions leave one point as decimals, and perhaps none as doubles."""
+    random = np.random.default_rng(seed)
+    size, box = int(random.integers(2, 6)), 10.0 ** random.choice([3, 6, 9])
+    point = random.uniform(-1, 1, size).round(2) * (random.random(size) < 0.7)
+    rows = (np.eye(size) + 0.4 * (seed % 2) * random.normal(size=(size, size))).round(1)
+
+    def entry(shortfall):
+        total = f"{rows.sum(axis=0).round(1).tolist()} @ z == {(rows @ point).sum():.3f} - {shortfall}"
+        where = [f"{rows.tolist()} @ z >= {(rows @ point).round(3).tolist()}", total]
+        return {"size": size, "lower": -box, "upper": box, "where": where}
+
+    assert_worst("z[0]", entry(0), point[0])
+    with pytest.raises(dro_swarm.ScenarioError, match="empty"):
+        region(entry(1e-7))

@@ -6,11 +6,9 @@
 """
 
 from collections.abc import Sequence
-from contextlib import suppress
 
 import numpy as np
 
-from dro_swarm.errors import ScenarioError
 from dro_swarm.problem.arrays import Array, Mask
 from dro_swarm.problem.convex_sets import settings
 from dro_swarm.problem.convex_sets.convex_set import ConvexSet
@@ -24,15 +22,14 @@ def in_tight_box(
 ) -> ConvexSet:
     """Returns the set in a box of its own size, in which each coordinate that is proved constant has no width."""
     rows = [*conditions, *([equalities, -equalities] if equalities else [])]
-    box, shape = _shaved(stack(rows), lower, upper) if rows else (lower, upper), None
-    with suppress(ScenarioError):  # a set that has members only to round-off may have none in a narrow box
-        for _ in range(settings.TIGHTENING_ROUNDS):
-            shape = ConvexSet(*box, conditions, equalities)
-            boxes = (narrow(shape) for narrow in (ConvexSet.fixed_box, _support_box))
-            if not (narrower := next((each for each in boxes if not np.array_equal(each, box)), None)):
-                break
-            box = narrower
-    return shape or ConvexSet(lower, upper, conditions, equalities)
+    box = _shaved(stack(rows), lower, upper) if rows else (lower, upper)
+    for _ in range(settings.TIGHTENING_ROUNDS):
+        shape = ConvexSet(*box, conditions, equalities)
+        boxes = (narrow(shape) for narrow in (ConvexSet.fixed_box, _support_box))
+        if not (narrower := next((each for each in boxes if not np.array_equal(each, box)), None)):
+            break
+        box = narrower
+    return shape
 
 
 def _narrowed(lower: Array, upper: Array, low: Array, high: Array, margin: Array | float) -> iv.Range:
