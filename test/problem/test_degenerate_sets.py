@@ -138,3 +138,9 @@ def test_a_point_in_a_loose_box_is_told_from_an_empty_set(seed):
     assert_worst("z[0]", entry(0), point[0])
     with pytest.raises(dro_swarm.ScenarioError, match="empty"):
         region(entry(1e-7))
+
+
+def test_an_equality_whose_terms_are_all_zero_may_share_the_rounding_of_the_others():
+    rows = [[0.4, -0.3, 0.1, -0.4], [-0.1, 1.4, 0.2, 0.2], [0.1, -0.1, 0.3, 0.4], [-0.6, 0.1, 0, 1.1]]
+    where = [f"{rows} @ (z/1000) == [0.024, 0.048, 0.072, 0]", "[-0.2, 1.1, 0.6, 1.3] @ (z/1000) == 0.144"]
+    assert_worst("z[2]", {"size": 4, "lower": -1e9, "upper": 1e9, "where": where}, 0.24, 1000.0)

@@ -78,7 +78,8 @@ def find_interior(lifting: Lifting, size: int, matrix: Array, target: Array) -> 
     axes = null_space(matrix, np.diag(lifting.widths)[:, lifting.widths > 0])
     offset = _least_norm_step(lifting, matrix, matrix @ start - target)
     projected = start - offset - _least_norm_step(lifting, matrix, matrix @ (start - offset) - target)
-    magnitudes = np.abs(matrix) @ (np.abs(start) + np.abs(projected))
+    magnitudes, lengths = np.abs(matrix) @ (np.abs(start) + np.abs(projected)), _unit_rows(matrix * lifting.widths)[1]
+    magnitudes += 0.01 * lengths * (magnitudes / lengths).max(initial=0.0)  # least squares shares out the rounding
     if (np.abs(matrix @ projected - target) > _ROUND_OFF * magnitudes).any():
         raise ScenarioError(_EMPTY)
     values, jacobian = lifting.rows(start)
