@@ -23,6 +23,11 @@ def test_random_faults_never_give_a_false_status():
     assert endings >= {"solved", "peer-lost", "solved without a lost agent", "live, solved", "live, peer-lost"}
 
 
+@pytest.mark.parametrize("seed", [505, 174, 180], ids=["bundle", "interior-point", "own variables"])
+def test_a_problem_with_degenerate_sets_and_scales_far_apart_is_solved(seed):
+    assert try_seed(seed) == "solved"
+
+
 def test_survivors_whose_optimum_lies_far_out_in_a_wide_box_are_judged_on_their_own_problem():
     assert try_seed(3535) == "solved without a lost agent"
 

@@ -4,7 +4,16 @@ from dataclasses import dataclass, field
 
 import cvxpy as cp
 import numpy as np
-from support.random_problems import constraint_terms, cost_terms, numbers, shaped_terms, solved
+from support.random_problems import (
+    constraint_terms,
+    cost_terms,
+    far_apart,
+    holding_term,
+    numbers,
+    open_box,
+    shaped_terms,
+    solved,
+)
 
 BOX = 5
 
@@ -14,6 +23,7 @@ class Plan:
     """One agent's part. No element of `limits` is positive, and those of `zeros` are 0."""
 
     own: cp.Variable
+    length: np.ndarray
     cost: cp.Expression = 0
     limits: list = field(default_factory=list)
     zeros: list = field(default_factory=list)
@@ -24,42 +34,65 @@ class RandomPlans:
     """The scenario's variables are `length` times these, and its cost and constraints have scales of their own.
 
     The label `budget` is convex and uncertain, `supply` is linear, and `balance` an equality with a redundant row.
-    With `wider`, the boxes are so many times wider, and constraints keep the variables in.
+    With `wider`, the boxes are so many times wider, and constraints keep the variables in. The `changes` `apart` and
+    `open`, and `degenerate`, are as for a `RandomProblem`.
     """
 
-    def __init__(self, seed, agents=None, scaled=True, may_clash=True, shaped=False, wider=1):
+    def __init__(
+        self, seed, agents=None, scaled=True, may_clash=True, shaped=False, wider=1, changes=(), degenerate=False
+    ):
         random = self._random = np.random.default_rng([seed, 4])
         scales = 10.0 ** (random.choice([-3, 0, 0, 3, 6], 3) * scaled)
         self.length, self.cost_scale, self._limit_scale = scales.tolist()
-        self._shared_size, self._shaped = int(random.choice([0, 0, 1, 2])), shaped
-        self._wider = wider
+        self._shared_size, self._shaped = int(random.choice([0, 0, 1, 2])), shaped or degenerate
+        self._wider, self.changes, self._degenerate, self._bounds = wider, changes, degenerate, []
         self.shared = cp.Variable(max(self._shared_size, 1))
         self._shared_inside = random.uniform(-1.5, 1.5, self.shared.size).round(3)
+        self._shared_length = self._lengths(self._shared_size)
         self._clash = may_clash and random.random() < 0.2
-        self._labels = [label for label in ("budget", "supply", "balance") if random.random() < 0.6]
+        self._labels = {label: self._scale() for label in ("budget", "supply", "balance") if random.random() < 0.6}
         self.plans, entries = zip(*[self._agent() for _ in range(agents or random.integers(2, 7))], strict=True)
         self.keys = {"agents": list(entries)}
         if self._shared_size:
-            self.keys["variables"] = {"x": self._box(self._shared_size)}
+            self.keys["variables"] = {"x": self._box(self.shared, self._shared_length)}
 
-    def _box(self, size):
-        end = BOX * self.length * self._wider
-        return {"size": size, "lower": -end, "upper": end}
+    def _lengths(self, size):
+        return far_apart(self._random, size) if "apart" in self.changes else np.full(size, self.length)
+
+    def _scale(self):
+        return float(far_apart(self._random)) if "apart" in self.changes else self._limit_scale
+
+    def _box(self, variable, length):
+        end = BOX * length * self._wider
+        entry = {"size": variable.size, "lower": (-end).tolist(), "upper": end.tolist()}
+        bounds = [cp.abs(variable) <= BOX]
+        if "open" in self.changes:
+            entry, bounds = open_box(self._random, variable, length, BOX)
+        self._bounds += bounds
+        return entry
 
     def _agent(self):
         random, shared_size = self._random, self._shared_size
-        plan = Plan(cp.Variable(int(random.integers(1, 5))))
-        entry = {"variables": {"y": self._box(plan.own.size)}, "uncertain": {}, "constraints": [], "coupled": {}}
+        size = int(random.integers(1, 5))
+        plan = Plan(cp.Variable(size), self._lengths(size))
+        entry = {
+            "variables": {"y": self._box(plan.own, plan.length)},
+            "uncertain": {},
+            "constraints": [],
+            "coupled": {},
+        }
         z = cp.hstack([plan.own, self.shared]) if shared_size else plan.own
         elements = [f"y[{at}]" for at in range(plan.own.size)] + [f"x[{at}]" for at in range(shared_size)]
-        written = f"([{', '.join(elements)}]/{self.length!r})"
+        length = [*plan.length.tolist(), *self._shared_length.tolist()] if "apart" in self.changes else self.length
+        written = f"([{', '.join(elements)}]/{length!r})"
         inside = random.uniform(-1.5, 1.5, plan.own.size).round(3)
         entry["constraints"] += [f"{written} >= {-BOX}", f"{written} <= {BOX}"] * (self._wider > 1)
 
         def pick(terms):
-            terms = shaped_terms(random, z) if self._shaped and random.random() < 0.5 else terms
+            terms = shaped_terms(random, z, self._degenerate) if self._shaped and random.random() < 0.5 else terms
             kind = str(random.choice(list(terms)))
-            term = terms["square" if kind == "inverse" and self._wider > 1 else kind]()  # which has a pole there
+            has_pole = kind == "inverse" and (self._wider > 1 or "open" in self.changes)
+            term = terms["square" if has_pole else kind]()
             name = f"d{len(entry['uncertain'])}"
             if term.uncertain:
                 entry["uncertain"][name] = term.set_called(name)
@@ -72,10 +105,15 @@ class RandomPlans:
             return np.round(expression.value + slack * random.uniform(0.01, 1), 6)
 
         costs = [pick(cost_terms(random, z)) for _ in range(random.integers(1, 3))]
+        kind, holding = holding_term(random, z) if "open" in self.changes else (None, None)
+        costs += [(holding.text.replace("Z", written), holding.worst_case)] if kind == "cost" else []
+        if kind == "limit":
+            entry["constraints"].append(f"{holding.text.replace('Z', written)} <= 0")
+            plan.limits.append(holding.worst_case)
         entry["cost"] = f"{self.cost_scale!r}*({' + '.join(text for text, _ in costs)})"
-        plan.cost, scale = sum(worst for _, worst in costs), self._limit_scale
+        plan.cost = sum(worst for _, worst in costs)
         for _ in range(random.integers(0, 3)):
-            text, worst = pick(constraint_terms(random, z))
+            (text, worst), scale = pick(constraint_terms(random, z)), self._scale()
             plan.limits.append(worst - (most := float(level(worst, 1.5))))
             entry["constraints"].append(f"{scale!r}*({text}) <= {scale!r}*{most}")
         if plan.own.size > 1 and random.random() < 0.3:
@@ -92,7 +130,7 @@ class RandomPlans:
             if label == "balance":
                 side[2] = 2 * side[0]
             plan.coupled[label] = term - side
-            sign = "==" if label == "balance" else "<="
+            sign, scale = "==" if label == "balance" else "<=", self._labels[label]
             entry["coupled"][label] = f"{scale!r}*({text}) {sign} {scale!r}*{side.tolist()}"
         return plan, entry
 
@@ -107,13 +145,10 @@ class RandomPlans:
                 (zeros if label == "balance" else limits).append(sum(terms))
         return limits, zeros
 
-    def _boxes(self):
-        return [cp.abs(each) <= BOX for each in (self.shared, *(plan.own for plan in self.plans))]
-
     def optimum(self, members=None):
         """The least cost for these agents alone; infinite if they clash."""
         limits, zeros = self._rows(members)
-        constraints = [*(each <= 0 for each in limits), *(each == 0 for each in zeros), *self._boxes()]
+        constraints = [*(each <= 0 for each in limits), *(each == 0 for each in zeros), *self._bounds]
         return self.cost_scale * solved(sum(plan.cost for plan in self._plans(members)), constraints)
 
     def clash(self, members, labels):
@@ -121,14 +156,15 @@ class RandomPlans:
         (limits, zeros), excess = self._rows(members, labels), cp.Variable()
         domains = [each for plan in self._plans(members) for each in plan.cost.domain]
         constraints = [*(each <= excess for each in [*limits, -1]), *(cp.abs(each) <= excess for each in zeros)]
-        return solved(excess, [*constraints, *domains, *self._boxes()]) > 1e-9
+        return solved(excess, [*constraints, *domains, *self._bounds]) > 1e-9
 
     def measure(self, points, labels=None):
         """The cost and the unscaled violation. `points` has each member's shared and own variables, by its index."""
         for index, point in points.items():
-            self.plans[index].own.value = np.asarray(point[self._shared_size :]) / self.length
-            self.shared.value = np.resize(np.append(point[: self._shared_size], 0.0), self.shared.size) / self.length
+            self.plans[index].own.value = np.asarray(point[self._shared_size :]) / self.plans[index].length
+            self.shared.value = np.append(point[: self._shared_size] / self._shared_length, 0.0)[: self.shared.size]
         limits, zeros = self._rows(list(points), labels)
-        tolerance = 1e-8 / min(self.length, 1.0)  # of an equality, which the docs give for the scaled problem
+        least = min([1.0, *self._shared_length, *(plan.length.min() for plan in self.plans)])
+        tolerance = 1e-8 / least  # of an equality, which the docs give for the scaled problem
         misses = [*(np.max(each.value) for each in limits), *(np.abs(each.value).max() - tolerance for each in zeros)]
         return self.cost_scale * float(sum(plan.cost.value for plan in self._plans(list(points)))), max([-1, *misses])

@@ -170,6 +170,27 @@ def shaped_terms(random, z, degenerate=False):
     return terms | (in_few_dimensions if n <= 3 else {})
 
 
+def holding_term(random, z):
+    """A cost or a limit, by which one agent keeps its variables from running away where they have no bounds."""
+    if random.random() < 0.5:
+        return "cost", Term("sumsq(Z)/4", cp.sum_squares(z) / 4)
+    order = str(random.choice(["1", "2", "inf"]))
+    return "limit", Term(f"norm(Z, {order}) - {4 * z.size}", cp.norm(z, float(order)) - 4 * z.size)
+
+
+def open_box(random, z, length, end, no_bound=np.inf):
+    """Returns a variable's entry, in which each side of each element may be open, and the bounds that are left."""
+    is_kept = random.random((2, z.size)) < random.choice([0, 0.3, 0.6])
+    lower, upper = np.where(is_kept, end, no_bound) * length
+    sides = {"lower": (-lower).tolist(), "upper": upper.tolist()}
+    entry = {"size": z.size} | {key: side for key, side in sides.items() if np.isfinite(side).any()}
+    return entry, [(2 * side - 1) * z[at] <= end for side, at in np.argwhere(is_kept).tolist()]
+
+
+def far_apart(random, size=None):
+    return 10.0 ** random.choice([-6, 0, 6], size, p=[0.4, 0.2, 0.4])
+
+
 def solved(objective, constraints):
     program = cp.Problem(cp.Minimize(objective), constraints)
     with warnings.catch_warnings():
@@ -199,7 +220,9 @@ class RandomProblem:
     """The scenario's decision is `length` times z, and its cost and constraints have scales of their own.
 
     Each of `changes` leaves the answer as it is, or scales its cost: the problem goes `far` from the origin, its cost
-    becomes `tiny` or `huge`, its box `wide`, or each equality is `repeated` by another agent, but not exactly.
+    becomes `tiny` or `huge`, its box `wide`, or each equality is `repeated` by another agent, but not exactly. With
+    `apart`, the units of the elements and of the constraints differ by up to 1e12. Only `open` makes another problem,
+    whose box has `no_bound` in place of some sides.
     If `shaped`, half of the terms are over sets with `where` or `covariance`, and if `degenerate`, over such sets
     that are flat or badly scaled.
     """
@@ -217,6 +240,7 @@ class RandomProblem:
         changes=(),
         shaped=False,
         degenerate=False,
+        no_bound=np.inf,
     ):
         self._shaped, self._degenerate = shaped or degenerate, degenerate
         random = self._random = np.random.default_rng([seed, 1])
@@ -227,6 +251,7 @@ class RandomProblem:
         self.changes, self._repeats = changes, []
         self.cost_scale = 1e-8 if "tiny" in changes else 1e8 if "huge" in changes else self.cost_scale
         self.length = 1.0 if {"far", "wide"} & set(changes) else self.length
+        self.length = far_apart(random, size) if "apart" in changes else self.length
         self.origin = np.resize([5.4e6, -512345.678, 1e5], size) * ("far" in changes)
         self.z, self._kinds, self._box, self.used = cp.Variable(size), kinds, box, []
         self._inside = random.uniform(-1.5, 1.5, size).round(3)
@@ -237,11 +262,13 @@ class RandomProblem:
         for number, (text, zero) in enumerate(self._repeats):
             entries[-1 - number % count]["constraints"].append(text)
             self.shares[-1 - number % count].zeros.append(zero)
-        self._box_text = self._in_x(f"abs(Z) <= {box}")
+        self._box_text, self._bounds = self._in_x(f"abs(Z) <= {box}"), [cp.abs(self.z) <= box]
         if "wide" in changes and not self._ends_inside():
             entries[0]["constraints"].append(self._box_text)
         bound = 1e9 if "wide" in changes else box * self.length
         ends = {"lower": (self.origin - bound).tolist(), "upper": (self.origin + bound).tolist()}
+        if "open" in changes:
+            ends, self._bounds = open_box(random, self.z, self.length, box, no_bound)
         self.keys = {"variables": {"x": {"size": size, **ends}}, "agents": list(entries)}
 
     def _ends_inside(self, members=None):
@@ -264,7 +291,7 @@ class RandomProblem:
         if self._shaped and self._random.random() < 0.5:
             terms = shaped_terms(self._random, self.z, self._degenerate)
         name = str(self._random.choice([name for name in terms if not self._kinds or name in self._kinds]))
-        name = "square" if name == "inverse" and "wide" in self.changes else name  # which has a pole in that box
+        name = "square" if name == "inverse" and {"wide", "open"} & set(self.changes) else name  # which has a pole
         term, own = terms[name](), f"d{len(entry['uncertain'])}"
         self.used.append(name)
         if term.uncertain:
@@ -274,7 +301,10 @@ class RandomProblem:
     def _in_x(self, text):
         if self.origin.any():
             return text.replace("Z", f"(x - {self.origin.tolist()})")
-        return text.replace("Z", "x" if self.length == 1 else f"(x/{self.length!r})")
+        return text.replace("Z", "x" if np.all(self.length == 1) else f"(x/{np.asarray(self.length).tolist()})")
+
+    def _scale(self):
+        return float(far_apart(self._random)) if "apart" in self.changes else self._limit_scale
 
     def _level(self, expression, slack):
         """A right-hand side that the inside point meets, unless the problem is to clash."""
@@ -284,12 +314,17 @@ class RandomProblem:
     def _agent(self):
         random, entry = self._random, {"uncertain": {}, "constraints": []}
         costs = [self._pick(cost_terms(random, self.z), entry) for _ in range(random.integers(1, 3))]
+        kind, holding = holding_term(random, self.z) if "open" in self.changes else (None, None)
+        costs += [(self._in_x(holding.text), holding.worst_case)] if kind == "cost" else []
         entry["cost"] = f"{self.cost_scale!r}*({' + '.join(text for text, _ in costs)})"
         share = Share(sum(worst for _, worst in costs))
+        if kind == "limit":
+            entry["constraints"].append(self._in_x(f"{holding.text} <= 0"))
+            share.limits.append(holding.worst_case)
         for _ in range(random.integers(0, 3)):
             text, worst = self._pick(constraint_terms(random, self.z), entry)
-            level = self._level(worst, 1.5)
-            entry["constraints"].append(f"{self._limit_scale!r}*({text}) <= {self._limit_scale!r}*{level}")
+            level, scale = self._level(worst, 1.5), self._scale()
+            entry["constraints"].append(f"{scale!r}*({text}) <= {scale!r}*{level}")
             share.limits.append(worst - level)
         if self._equalities_left and random.random() < 0.5:
             self._equalities_left -= 1
@@ -316,7 +351,7 @@ class RandomProblem:
         return sum(share.cost for share in shares), limits, [zero for share in shares for zero in share.zeros]
 
     def _solved(self, objective, constraints):
-        return solved(objective, [*constraints, cp.abs(self.z) <= self._box])
+        return solved(objective, [*constraints, *self._bounds])
 
     def optimum(self, members=None):
         """The least cost for these agents alone; infinite if they clash."""
@@ -335,13 +370,14 @@ class RandomProblem:
         return self.cost_scale * float(self._parts(members)[0].value)
 
     def violation(self, x, members=None, coupled=True):
-        """Unscaled. Equalities count beyond their stated tolerance."""
+        """Unscaled. Equalities count beyond their stated tolerance, which their largest coefficient sets."""
         self.z.value = (np.asarray(x) - self.origin) / self.length
         _, limits, zeros = self._parts(members, coupled)
+        tolerance = 1e-8 / min(1.0, self.length.min()) if "apart" in self.changes else 1e-8
         return max(
             [
                 *(float(each.value) for each in limits),
-                *(abs(each.value) - 1e-8 - 1e-13 * np.abs(self.origin).sum() for each in zeros),
+                *(abs(each.value) - tolerance - 1e-13 * np.abs(self.origin).sum() for each in zeros),
                 -1,
             ]
         )
