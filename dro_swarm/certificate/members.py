@@ -126,7 +126,7 @@ class _RegionCheck:
         low, high = self._krawczyk.enclose(points) if self._krawczyk else (points, points)
         proved = ((low >= self._lower) & (high <= self._upper)).all(axis=0)
         low, high = self._in_bounds(low - self._least_radius, high + self._least_radius)
-        proved &= self._holds(low, high) & (np.maximum(high - given, given - low) <= self._near).all(axis=0)
+        proved &= self._holds(low, high) & (np.maximum(low - given, given - high) <= self._near).all(axis=0)
         first = proved.reshape(-1, len(_PULLS)).argmax(axis=1) + len(_PULLS) * np.arange(len(values))
         return low.T[first], high.T[first], proved[first]
 

@@ -40,3 +40,26 @@ def assert_solved(kind, method, seed):
 @pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(1, 12))])
 def test_a_degenerate_set_gives_the_optimum_and_a_true_bound(seed, kind, method):
     assert_solved(kind, method, seed)
+
+
+UNITS = np.array([1e6, 1e-6, 1e6])
+CORNER = [
+    "[[2.3, 0.5, 0], [0.2, 1, 0.2], [-0.7, 0.4, 1]] @ Z >= [1.38, 0.028, -0.88]",
+    "[1.8, 1.9, 1.2] @ Z == 0.528",
+]
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize(
+    ("entry", "where", "worst"),
+    [
+        ({"lower": -1e9 * UNITS, "upper": 1e9 * UNITS}, CORNER, 0.14),
+        ({"covariance": np.outer(UNITS, UNITS) * 0.17, "radius": 2}, ["[0.1, 1.4, 1] @ Z == 0"], 0),
+    ],
+)
+def test_one_point_whose_coordinates_have_units_far_apart(entry, where, worst, method):
+    scaled = f"(z/{UNITS.tolist()})"
+    uncertain = {"z": entry | {"where": [each.replace("Z", scaled) for each in where]}}
+    agent = {"uncertain": uncertain, "cost": "y + 30*x", "constraints": [f"x*sum({scaled}) <= y"]}
+    scenario = dro_swarm.Scenario(variables={"x": [1, 3], "y": [-9, 9]}, agents=[agent], method={"name": method})
+    assert_as_expected(dro_swarm.simulate(scenario), {"cost": 30 + worst})

@@ -94,6 +94,15 @@ class ConvexSet:
         """These estimate from above how far each coordinate varies: by the Dikin ellipsoid times the number of rows."""
         return np.asarray(np.count_nonzero(self._inner.kept) * np.linalg.norm(self.axes, axis=0))
 
+    def scales(self) -> Array:
+        """Returns a size for each coordinate, even a constant 0: where its term would be as large as a row's others."""
+        own, lifting = np.abs(self.centre) + self.extents, self._lifting
+        with np.errstate(all="ignore"):
+            rows = np.vstack([lifting.rows(self._inner.point)[1][: lifting.curved_rows.start], self._equal.matrix])
+            ratios = (np.abs(rows) @ np.r_[own, np.abs(self._inner.point[self.size :])])[:, None] / np.abs(rows)
+        found = np.maximum(own, np.where(np.isfinite(ratios), ratios, 0.0).max(axis=0, initial=0.0)[: self.size])
+        return np.where(found > 0, found, own.max())
+
     def fixed_box(self) -> iv.Range:
         """Returns the box with no width in each coordinate that rational arithmetic proves to be constant."""
         lifting, lower, upper = self._lifting, self.lower.copy(), self.upper.copy()

@@ -81,13 +81,14 @@ def _shave(rows: Expression, lower: Array, upper: Array, has_moved: Mask) -> iv.
 
 def _support_box(shape: ConvexSet) -> iv.Range:
     low, high, extents = shape.lower.copy(), shape.upper.copy(), shape.extents
-    scale = max(np.abs(shape.centre).max(), extents.max())
-    is_loose = high - low > settings.MIN_NARROWING * np.where(extents > 0, extents, scale)
-    if shape.size > settings.MAX_TIGHTENED_SIZE or not is_loose.any():
+    is_loose = high - low > settings.MIN_NARROWING * np.where(extents > 0, extents, scales := shape.scales())
+    if shape.size > settings.MAX_TIGHTENED_SIZE:
         return low, high
     for at in np.flatnonzero(is_loose):
         unit, centre = 1.0 * (np.arange(shape.size) == at), iv.exact(shape.centre[at])
         low[at] = iv.subtract(centre, iv.exact(shape.support_bound(iv.exact(-unit))))[0]
         high[at] = iv.add(centre, iv.exact(shape.support_bound(iv.exact(unit))))[1]
-    margin = settings.TERM_MARGIN * max(scale, (high - low)[is_loose].max())
+    if not shape.dimension and not shape.is_polyhedral:  # curved rows that only touch give no scale but these widths
+        scales = np.maximum(scales, (high - low)[is_loose].max(initial=0.0))
+    margin = settings.TERM_MARGIN * np.maximum(scales, high - low)
     return _narrowed(shape.lower, shape.upper, low, high, np.where(extents > 0, 0.0, margin))
