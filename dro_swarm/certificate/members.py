@@ -133,10 +133,10 @@ class _RegionCheck:
     def _holds(self, low: Array, high: Array) -> Mask:
         ranges = self._conditions.ranges(low, high)
         least, most = ranges[self._conditions.roots[0]]
-        holds = ((np.where(self._is_tight, least, most) <= 0) & (least <= most)).all(axis=0)
+        holds = ((most <= 0) | self._is_tight & (least <= 0)) & (least <= most)
         least, most = self._equalities.ranges(low, high)[self._equalities.roots[0]]
         has_values = self._is_on_domain_edge | ~self._conditions.doubtful(ranges)
-        return np.asarray(holds & has_values & ((least <= 0) & (most >= 0)).all(axis=0))
+        return np.asarray(holds.all(axis=0) & has_values & ((least <= 0) & (most >= 0)).all(axis=0))
 
 
 class _Krawczyk:

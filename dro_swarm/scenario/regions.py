@@ -96,10 +96,14 @@ def _forced_to_zero(excess: Expression) -> Expression | None:
     limit = excess.arguments[1] if name_of(excess) == "-" else None
     if isinstance(limit, Known) and np.abs(limit.range).max() < _UNDERFLOW:
         excess = excess.arguments[0]
-    length = excess if name_of(excess) == "norm" else call("sqrt", excess)
+    if name_of(excess) in ("*", "/"):  # a positive factor, as from a change of units, changes nothing
+        for part, factor in (excess.arguments, excess.arguments[::-1])[: 1 + (name_of(excess) == "*")]:
+            if isinstance(factor, Known) and (factor.range[0] > 0).all():
+                return _forced_to_zero(part)
+    length = excess if name_of(excess) in ("norm", "abs") else call("sqrt", excess)
     if name_of(length) in ("norm", "abs") and degree(inner := length.arguments[0], inner.uses) <= 1:
         return inner
-    return None
+    return _forced_to_zero(excess.arguments[0]) if name_of(excess) == "sum" else None
 
 
 def _names_in(node: Node) -> Iterator[str]:

@@ -144,3 +144,9 @@ def test_an_equality_whose_terms_are_all_zero_may_share_the_rounding_of_the_othe
     rows = [[0.4, -0.3, 0.1, -0.4], [-0.1, 1.4, 0.2, 0.2], [0.1, -0.1, 0.3, 0.4], [-0.6, 0.1, 0, 1.1]]
     where = [f"{rows} @ (z/1000) == [0.024, 0.048, 0.072, 0]", "[-0.2, 1.1, 0.6, 1.3] @ (z/1000) == 0.144"]
     assert_worst("z[2]", {"size": 4, "lower": -1e9, "upper": 1e9, "where": where}, 0.24, 1000.0)
+
+
+@pytest.mark.parametrize("length", ["1e-6*norm(z - 0.25, 1)", "sumsq(z - 0.25)/3", "abs(z - 0.25)*[1, 2, 1e6]"])
+def test_a_multiple_of_a_length_that_must_be_zero_is_an_equality(length):
+    block = region({"size": 3, "lower": -9, "upper": 9, "where": f"{length} <= 0"})
+    assert block.conditions is None and block.lower.tolist() == block.upper.tolist() == [0.25] * 3

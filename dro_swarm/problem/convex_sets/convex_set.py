@@ -101,7 +101,7 @@ class ConvexSet:
             rows = np.vstack([lifting.rows(self._inner.point)[1][: lifting.curved_rows.start], self._equal.matrix])
             ratios = (np.abs(rows) @ np.r_[own, np.abs(self._inner.point[self.size :])])[:, None] / np.abs(rows)
         found = np.maximum(own, np.where(np.isfinite(ratios), ratios, 0.0).max(axis=0, initial=0.0)[: self.size])
-        return np.where(found > 0, found, own.max())
+        return np.asarray(np.where(found > 0, found, own.max()))
 
     def fixed_box(self) -> iv.Range:
         """Returns the box with no width in each coordinate that rational arithmetic proves to be constant."""

@@ -161,7 +161,7 @@ class Lifting:
         if self.node and number < self.node.size:
             return element(self.node, number)
         (at,) = np.nonzero(self._jacobian[number])  # a side of the box
-        return Symbols(at) * self._jacobian[number, at] + self._offsets[number]
+        return Symbols(at) * Known(self._jacobian[number, at]) + Known(self._offsets[number])
 
     def rows(self, point: Array) -> tuple[Array, Array]:
         """Returns the values of the rows and their Jacobian."""
@@ -178,7 +178,7 @@ class Lifting:
         if not self._curved:
             return np.empty(0)
         low, high = Enclosure([self._curved], as_rounded=True).at(point)[0]
-        return np.nan_to_num(high - low, posinf=0.0)[:, 0]
+        return np.asarray(np.nan_to_num(high - low, posinf=0.0)[:, 0])
 
     def hessian(self, point: Array, multipliers: Array) -> Array | None:
         """Returns the Hessian of the rows' weighted sum, or None if all are affine."""

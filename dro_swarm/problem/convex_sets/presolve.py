@@ -24,7 +24,7 @@ def in_tight_box(
     rows = [*conditions, *([equalities, -equalities] if equalities else [])]
     box = _shaved(stack(rows), lower, upper) if rows else (lower, upper)
     for _ in range(settings.TIGHTENING_ROUNDS):
-        shape = ConvexSet(*box, conditions, equalities)
+        shape = ConvexSet(box[0], box[1], conditions, equalities)
         boxes = (narrow(shape) for narrow in (ConvexSet.fixed_box, _support_box))
         if not (narrower := next((each for each in boxes if not np.array_equal(each, box)), None)):
             break
