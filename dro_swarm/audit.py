@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from dro_swarm.certificate.planes import is_checkable
 from dro_swarm.errors import printable, quote
 from dro_swarm.problem.arrays import Array
-from dro_swarm.problem.function import BlackBox
 from dro_swarm.problem.problem import Convexity, balance_violations, is_void
 from dro_swarm.problem.space import Space, named
-from dro_swarm.protocol.messages import CostGuarantee, Outcome, Status
+from dro_swarm.protocol.messages import CLASHING_LABELS, CostGuarantee, Outcome, Status
 from dro_swarm.protocol.running.record import Record
 from dro_swarm.result import AgentResult, Result, finite
 from dro_swarm.scenario.scenario import Scenario
@@ -96,8 +96,8 @@ def swarm_result(
     width = spread(points)
     x = scenario.space.clip(points.mean(axis=0)) if width else points[0]
     outcomes = [record.outcome for record in present]
-    if any(isinstance(function, BlackBox) for auditor in auditors for function in auditor.problem.functions):
-        outcomes = [replace(outcome, lower_bound=None) for outcome in outcomes]  # finite differences prove nothing
+    if not all(is_checkable(rows.function) for auditor in auditors for rows in auditor.all_rows):
+        outcomes = [replace(outcome, lower_bound=None) for outcome in outcomes]  # unchecked cuts prove nothing
     try:
         measured = _audit(scenario, sorted(everyone - left_out or everyone), records, auditors, x, outcomes)
     except Exception:  # the user's function that ended the run
@@ -178,12 +178,23 @@ def _result(
     """`outcomes` are those that decide the status."""
     names = scenario.names
     # Of equal statuses, the message of an agent that failed says more than those of the agents that it stopped.
-    ending = min(outcomes, key=lambda o: (_PRECEDENCE.index(o.status), o.message.startswith("Stopped")), default=None)
+    ending = min(
+        outcomes,
+        key=lambda each: (_PRECEDENCE.index(each.status), each.message.startswith("Stopped"), -len(each.conflict_rows)),
+        default=None,
+    )
     message = _message(ending, outcomes, scenario.space) if ending else "No agent gave an answer."
     cost_guarantee = None if measured.cost is None else measured.cost_guarantee
     if cost_guarantee == "searched" and "searched" not in message:
         message += f" {_SEARCHED_COST}"
     clashing = _conflict_constraints(records, names) if ending and ending.status == "infeasible" else {}
+    details, rows = (
+        dict(ending.details) if ending else {},
+        [*{row: 0 for each in outcomes for row in each.conflict_rows}],
+    )
+    if ending and len(rows) > len(ending.conflict_rows):  # each agent can name only the rows of its own labels
+        message += f" The coupled rows that clash are {_listed(rows)}."
+        details[CLASHING_LABELS] = [*{label: 0 for each in outcomes for label in each.details.get(CLASHING_LABELS, ())}]
     if clashing:
         parts = [f"{name} has {_listed([*map(quote, texts)])}" for name, texts in clashing.items()]
         message += f" Of the constraints that clash, {_listed(parts, '; ')}."
@@ -213,7 +224,7 @@ def _result(
         conflict=[names[index] for index in ending.conflict] if ending else [],
         lost=[names[index] for index in lost],
         agents=[agents[index] for index in sorted(agents)],
-        details=dict(ending.details) if ending else {},
+        details=details,
         records=sorted(records, key=lambda record: record.index),
         cost_guarantee=cost_guarantee,
         prices=_prices(outcomes) if ending and ending.status == "solved" else None,

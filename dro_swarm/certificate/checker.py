@@ -16,13 +16,11 @@ import numpy as np
 
 from dro_swarm.certificate.members import enclose_members
 from dro_swarm.certificate.minorant import Linearisation, Minorant, minorant
-from dro_swarm.problem.arrays import Array
+from dro_swarm.certificate.tangents import Tangents, has_tangents
+from dro_swarm.problem.arrays import Array, Indices
 from dro_swarm.problem.equalities import Equalities, tolerance
 from dro_swarm.problem.expressions import intervals as iv
-from dro_swarm.problem.expressions.derivatives import gradient, is_differentiable
-from dro_swarm.problem.expressions.enclosure import Enclosure
 from dro_swarm.problem.expressions.nodes import Expression
-from dro_swarm.problem.function import Domain
 from dro_swarm.problem.problem import LocalProblem
 from dro_swarm.problem.rowwise import RowWise
 from dro_swarm.worst_case.auditor import Auditor
@@ -88,45 +86,53 @@ def _inequalities(groups: Sequence[Rows], multipliers: Array, certificate: Certi
                 yield from _piece(branches, np.array([multiplier]), certificate)
 
 
-def _piece(branches: Sequence[Rows], multipliers: Array, certificate: Certificate) -> Iterator[Minorant]:
-    """Scales the weights of the cuts on these branches so that in each row they add up to its multiplier."""
-    found = [(branch, cuts) for branch in branches for cuts in certificate.cuts.get(branch, ())]
-    totals, counts = np.zeros((2, len(multipliers)))
-    for branch, cuts in found:
-        if not branch.by_rules or cuts.rowwise.root is not branch.by_rules.root or not (cuts.weights >= 0).all():
-            raise Rejected("a cut is not of its function, or has a negative weight")
-        totals += np.bincount(cuts.rowwise.rows, cuts.weights, len(totals))
-        counts += np.bincount(cuts.rowwise.rows, minlength=len(totals))
+def minorant_at(row: Rows, point: Array) -> Minorant:
+    """Returns a function of the decision that is below one row, from a cut at this point of its domain."""
+    x = point[: row.domain.space.size]
+    if row.by_rules is None or not (row.domain.space.clip(x) == x).all():
+        raise Rejected("the function is a black box, or the point is outside the box")
+    return reduce(Minorant.plus, _below(row, Cuts(row.by_rules, np.ones(1), point[None], {}), iv.exact(np.ones(1)), x))
+
+
+def scaled_weights(weights: Array, rows: Indices, multipliers: Array) -> iv.Range:
+    """Encloses the multiples of the cuts' weights that add up, in each row, to that row's multiplier."""
+    if not all(((each >= 0) & (each < np.inf)).all() for each in (weights, multipliers)):
+        raise Rejected("a weight or a multiplier is negative, or is no number")
+    totals, counts = (np.bincount(rows, each, len(multipliers)) for each in (weights, weights > 0))
     if (multipliers[totals == 0] > 0).any():
         raise Rejected("a row has a multiplier but no cut")
-    totals[totals == 0] = 1.0
-    error = counts * np.finfo(float).eps * totals
-    factors = iv.divide(iv.exact(multipliers), (totals - error, totals + error))
-    for branch, (rowwise, weights, members, linearisations) in found:
-        points = members.copy()
-        points[:, : len(certificate.x)] = certificate.x
-        low, high, confirmed = enclose_members(branch.domain, branch.function.blocks, points)
-        if not confirmed.all():
-            raise Rejected("a cut is not taken at a member of its uncertainty set")
-        scaled = iv.multiply(iv.exact(weights), (factors[0][rowwise.rows], factors[1][rowwise.rows]))
-        yield minorant(rowwise, (low, high), scaled, linearisations)
-        if branch.rest is not None:
-            yield _tangents(branch.rest, len(certificate.x), (low.T, high.T), scaled, branch.domain)
+    totals = np.where(totals == 0, 1.0, totals)
+    scaled = multipliers[rows] * (weights / totals[rows])
+    # The sum, the quotient and the product each round by at most ε/2. With one cut in a row, all are exact.
+    low, high = iv.widen(scaled, scaled, np.finfo(float).eps * np.where(counts > 1, counts / 2 + 2, 0)[rows])
+    return np.maximum(low, 0.0), high
 
 
-def _tangents(node: Expression, size: int, points: iv.Range, weights: iv.Range, domain: Domain) -> Minorant:
-    """For a part that is convex, but not by the rules of composition. `points` has a column for each cut."""
-    free = np.flatnonzero(~domain.space.fixed)
-    if not is_differentiable(node, domain.decision_mask) or not Enclosure([node]).possible:
-        raise Rejected("a function has no interval form")
-    enclosure = Enclosure([node, gradient(node, free)] if len(free) else [node])
-    ranges = enclosure.ranges(*points)
-    if np.any(enclosure.doubtful(ranges)):
-        raise Rejected("a function has no value where it was linearised")
-    value, *slopes = (iv.total(iv.multiply(ranges[root], weights), axis=1) for root in enclosure.roots)
-    ends = np.zeros((2, size))
-    ends[:, free] = slopes[0] if slopes else 0.0
-    return Minorant((value[0][0], value[1][0]), (ends[0], ends[1]), np.zeros(size))
+def _piece(branches: Sequence[Rows], multipliers: Array, certificate: Certificate) -> Iterator[Minorant]:
+    found = [(branch, cuts) for branch in branches for cuts in certificate.cuts.get(branch, ())]
+    if any(not branch.by_rules or cuts.rowwise.root is not branch.by_rules.root for branch, cuts in found):
+        raise Rejected("a cut is not of its function")
+    weights = np.concatenate([np.empty(0), *(cuts.weights for _, cuts in found)])
+    rows = np.concatenate([np.empty(0, dtype=np.intp), *(cuts.rowwise.rows for _, cuts in found)])
+    (low, high), first = scaled_weights(weights, rows, multipliers), 0
+    for branch, cuts in found:
+        own = slice(first, first := first + len(cuts.weights))
+        yield from _below(branch, cuts, (low[own], high[own]), certificate.x)
+
+
+def _below(branch: Rows, cuts: Cuts, weights: iv.Range, x: Array) -> Iterator[Minorant]:
+    points = cuts.members.copy()
+    points[:, : len(x)] = x
+    low, high, confirmed = enclose_members(branch.domain, branch.function.blocks, points)
+    if not confirmed.all():
+        raise Rejected("a cut is not taken at a member of its uncertainty set")
+    yield minorant(cuts.rowwise, (low, high), weights, cuts.linearisations)
+    if branch.rest is not None:  # this part is convex, but not by the rules of composition
+        if not has_tangents(branch.rest, branch.domain):
+            raise Rejected("a function has no interval form")
+        values, slopes = Tangents(branch.rest, branch.domain).over(low, high)
+        gradient = iv.total(iv.multiply((weights[0][:, None], weights[1][:, None]), slopes))
+        yield Minorant(iv.total(iv.multiply(weights, values)), gradient, np.zeros(len(x)))
 
 
 def _equalities(problem: LocalProblem, rows: Equalities, multipliers: Array, x: Array, cost: float) -> Minorant:

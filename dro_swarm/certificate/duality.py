@@ -17,9 +17,11 @@ import numpy as np
 from dro_swarm.certificate.feasibility import summation_error
 from dro_swarm.certificate.minorant import Minorant
 from dro_swarm.problem.arrays import Array
+from dro_swarm.problem.expressions import intervals as iv
 from dro_swarm.problem.space import Space
 from dro_swarm.worst_case.adversary import Guarantee
 
+NO_BOUND = -1e60  # anything lower comes from a side without a bound
 _FARTHEST = 1e300
 _EPSILON, _ROUNDINGS = float(np.finfo(float).eps), 8
 _NOISE = 1e6  # times its rounding error, a slope counts as 0
@@ -82,8 +84,25 @@ def shared_minimum(terms: Array, x: Array, box: Space, radius: Array) -> DualBou
     slope, error, curvature = terms[4:].reshape(3, -1)
     falls = _falls(slope, error, curvature, x, box, radius)
     values = [math.fsum([value, *each]) for value, each in zip(terms[:3].tolist(), falls.tolist(), strict=True)]
-    everywhere, nearby, far = np.nextafter(values, -np.inf).tolist()
+    everywhere, nearby, far = (value and math.nextafter(value, -math.inf) for value in values)  # a sum of 0 is exact
     return DualBound(everywhere, nearby, far, float(terms[3]))
+
+
+def minimum(minorant: Minorant, x: Array, box: Space, radius: Array | float = math.inf) -> DualBound:
+    """Minimises the minorant of a whole swarm without own variables."""
+    radius = np.broadcast_to(radius, len(x))
+    return shared_minimum(own_minimum(minorant, x, box, radius, 1), x, box, radius)
+
+
+def minimum_beyond(plane: Minorant, x: Array, face: Space) -> float:
+    """Bounds a plane on a face of a box round x, and at all points that lie behind that face as seen from x.
+
+    A plane that is no lower anywhere on the face than at x keeps rising along every line from x through the face.
+    """
+    step = iv.subtract(iv.exact(nearest := face.clip(x)), iv.exact(x))
+    value = iv.add(plane.value, iv.total(iv.multiply(plane.gradient, step)))
+    least = minimum(plane._replace(value=value), nearest, face).everywhere
+    return least if least >= plane.value[1] else -math.inf
 
 
 def _falls(slope: Array, error: Array, curvature: Array, x: Array, box: Space, radius: Array) -> Array:

@@ -48,7 +48,7 @@ def alternating_gradient(me: Agent, options: AlternatingGradientOptions) -> Prot
         return ending
     assert x is not None
     tail = range(max(1, options.horizon // 2), options.horizon + 1)
-    total, prices = np.zeros(space.size), Prices(tail, space.size)
+    total, prices = np.zeros(space.size), Prices(tail, me)
     for k in range(1, options.horizon + 1):
         me.iteration, step = k, options.step_size / math.sqrt(k)
         saying = Message(x, "descent", k)
@@ -61,7 +61,7 @@ def alternating_gradient(me: Agent, options: AlternatingGradientOptions) -> Prot
         x = _descend_on_constraints(me, options, x, k)
         if k in tail:
             total += x
-            prices.add(k, step, pull)
+            prices.add(k, step, pull, np.abs(saying.estimate - prices.origin))
     average = space.clip(total / len(tail))
     judge = Judge(me, options.tolerances)
     verdict = yield from judge.judge(average, prices)

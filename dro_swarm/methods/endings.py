@@ -28,9 +28,6 @@ def rounding(is_wide: bool) -> str:
     )
 
 
-ROUNDING = rounding(True)
-
-
 def unconfirmed_conflict(is_wide: bool) -> str:
     cause = "over so wide a box; give the variables bounds" if is_wide else "beyond rounding"
     return f"The constraints seem to clash, but that could not be proved {cause}."

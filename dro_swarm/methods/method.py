@@ -44,6 +44,7 @@ class Method(Generic[_Options]):
     run: Callable[[Agent, _Options], Protocol[Outcome]]
     misfit: Callable[[Sequence[LocalProblem], Network, _Options], str | None] = _always_fits
     takes: Collection[str] = ()
+    wire_format: int = 1  # agents solve together only if theirs is the same
 
     def refusal(self, problems: Sequence[LocalProblem], network: Network, options: _Options) -> str | None:
         """Why it cannot take these, or None if it can."""

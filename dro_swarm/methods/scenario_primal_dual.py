@@ -17,7 +17,8 @@ from dro_swarm.methods.scenario_approach.options import ScenarioOptions, typical
 from dro_swarm.methods.scenario_approach.procedure import Stepper
 from dro_swarm.methods.scenario_approach.samples import Samples
 from dro_swarm.network.network import Network
-from dro_swarm.problem.arrays import Array, Indices
+from dro_swarm.problem.arrays import Array
+from dro_swarm.problem.function import Function
 from dro_swarm.problem.problem import SHAPED_SETS, LocalProblem
 from dro_swarm.protocol.agent import Agent
 from dro_swarm.protocol.messages import Inbox, Message, Outcome, Protocol
@@ -62,9 +63,9 @@ class _PrimalDual(Stepper):
     def step(self) -> Protocol[None]:
         disagreement, pull = yield from self._exchange()
         x, cost, excesses = self.x, self.me.problem.cost, self._excesses()
-        value, cost_slope = finite_tangent(cost, self.samples.worst(cost, x))
-        push, weight, height = self._push(excesses)
-        gradient = cost_slope / self._cost_slope + push + pull  # T
+        worst, broken = self.samples.worst(cost, x).copy(), self._broken(excesses)
+        push = sum(self.samples.combined_slope(function, points, forces) for function, forces, points in broken)
+        gradient = finite_tangent(cost, worst)[1] / self._cost_slope + push + pull  # T
         size = self._options.step_size / self.me.iteration**self._options.step_power  # (25)
         primal = self._shortened(size, math.sqrt(gradient @ gradient))  # alpha
         dual = self._shortened(size, math.sqrt(sum(each @ each for each in [disagreement, *excesses])))  # β
@@ -74,19 +75,18 @@ class _PrimalDual(Stepper):
         self._prices = [prices + dual * excess for prices, excess in zip(self._prices, excesses, strict=True)]  # gamma
         self.x = self.me.problem.space.clip(x - primal * self._unit * gradient)  # and θ
 
-        self.cost_planes.add(primal, value, cost_slope, x)
-        if weight:
-            self.constraint_planes.add(primal * weight, height / weight, push / weight, x)
+        self.cost_planes.add(cost, primal, worst)
+        for function, forces, points in broken:
+            self.constraint_planes.add(function, primal * forces, points)
 
-    def _push(self, excesses: list[Array]) -> tuple[Array, float, float]:
-        """s'(gamma + rho·g), a weighted sum of the broken samples' tangents: its slope, total weight and height."""
-        push, weight, height = np.zeros(len(self.x)), 0.0, 0.0
+    def _broken(self, excesses: list[Array]) -> list[tuple[Function, Array, Array]]:
+        """Each broken constraint, with the weights gamma + rho·g of its broken samples, and those samples."""
+        found = []
         for row, (excess, prices) in enumerate(zip(excesses, self._prices, strict=True)):
             if len(broken := np.flatnonzero(excess)):
                 forces = (prices[broken] + self._options.penalty * excess[broken]) / self._slopes[row]
-                level, slope = self._combined_tangent(row, broken, forces)
-                push, weight, height = push + slope, weight + float(forces.sum()), height + level
-        return push, weight, height
+                found.append((self._inequality(row), forces, self.samples.points(broken, self.x)))
+        return found
 
     def _weighted(self, slot: int, inbox: Inbox) -> tuple[Array, list[Message]]:
         """Metropolis weights. A neighbour that is still in a check is left out, and it leaves this agent out too."""
@@ -103,13 +103,12 @@ class _PrimalDual(Stepper):
             values += list(np.abs(problem.equalities.matrix @ self.x - problem.equalities.target)[:, None])
         return [each / (slope * self._unit) for each, slope in zip(values, self._slopes, strict=True)]
 
-    def _combined_tangent(self, row: int, numbers: Indices, forces: Array) -> tuple[float, Array]:
+    def _inequality(self, row: int) -> Function:
+        """For an equality, it is the side that x breaks."""
         constraints, equalities = self.me.problem.constraints, self.me.problem.equalities
-        if row < len(constraints):
-            return self.samples.combined_tangent(constraints[row], self.x, numbers, forces)
-        normal = equalities.matrix[row - len(constraints)]
-        residual = float(normal @ self.x - equalities.target[row - len(constraints)])
-        return float(forces[0]) * abs(residual), forces[0] * np.sign(residual) * normal
+        if (at := row - len(constraints)) < 0:
+            return constraints[row]
+        return self.own.sides[2 * at + bool(equalities.matrix[at] @ self.x < equalities.target[at])]
 
 
 class _OnFixedLinks(_PrimalDual):

@@ -83,21 +83,24 @@ class Function(ABC):
 
     def tangent(self, point: Array) -> tuple[float, Array]:
         """A plane in x that lies below the function: its height at `point`, and its slope. NaN where undefined."""
-        space = self.domain.space
+        size = self.domain.space.size
         value, slope = self._slope(point)
         if not np.isfinite(value) or np.abs(slope).max(initial=0.0) < STEEPEST:
             return value, slope
-        # There is no slope at the edge of a domain, but the tangent at any point nearby lies below the function too.
-        x = point[: space.size]
-        inward = np.where(x > space.centre, -1.0, 1.0) * np.sqrt(np.arange(2, space.size + 2))
-        reach = _NUDGE * (np.minimum(space.upper - space.lower, 1.0) + np.abs(x))
-        nearby = point.copy()
-        for direction in (inward, -inward):
-            nearby[: space.size] = space.clip(x + direction * reach)
+        for nearby in self.points_near(point)[1:]:
             height, slope = self._slope(nearby)
             if np.isfinite(height) and np.isfinite(slope).all():
-                return height + float(slope @ (x - nearby[: space.size])), slope
-        return value, np.full(space.size, np.nan)
+                return height + float(slope @ (point - nearby)[:size]), slope
+        return value, np.full(size, np.nan)
+
+    def points_near(self, point: Array) -> Array:
+        """Returns the point, and one a hair to each side. At the edge of a domain, only such a one has a tangent."""
+        space, points = self.domain.space, np.tile(point, (3, 1))
+        x = point[: space.size]
+        inward = np.where(x > space.centre, -1.0, 1.0) * np.sqrt(np.arange(2, space.size + 2))
+        step = inward * _NUDGE * (np.minimum(space.upper - space.lower, 1.0) + np.abs(x))
+        points[1:, : space.size] = space.clip(x + np.array([step, -step]))
+        return points
 
     def _slope(self, point: Array) -> tuple[float, Array]:
         value, gradient = self.gradient(point)

@@ -74,7 +74,7 @@ class Space:
         """The coordinates whose bounds are equal."""
         return np.asarray(self.lower == self.upper)
 
-    @property
+    @cached_property
     def wide(self) -> Mask:
         return np.asarray(self.upper / 2 - self.lower / 2 > WIDE / 2)
 

@@ -14,6 +14,7 @@ from dro_swarm.worst_case.adversary import Guarantee
 Status: TypeAlias = Literal["solved", "infeasible", "limit", "peer-lost", "interrupted", "error"]
 CostGuarantee: TypeAlias = Literal["proved", "searched"]
 ABORTS = ("peer-lost", "interrupted", "error")  # the endings that no method's rule brings about
+CLASHING_LABELS = "coupled_conflict"  # a detail of a result
 NOTHING: Array = np.empty(0)
 _HEADER_BYTES = 96
 _REPORT_HEADER_BYTES = 16
@@ -127,3 +128,4 @@ class Outcome:
     cost_guarantee: CostGuarantee | None = None
     prices: Mapping[str, Array] | None = None
     conflict_constraints: Sequence[str] = ()  # the texts of the agent's own constraints that are in the conflict
+    conflict_rows: Sequence[str] = ()  # its coupled rows in the conflict, if other agents may know of more

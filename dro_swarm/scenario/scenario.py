@@ -272,6 +272,7 @@ class Scenario:
             sorted((name, value.flat.tolist()) for name, value in self._shared.items()),
             links,
             (self.method.name, sorted(vars(self.options).items()), self.seed, self.on_peer_loss),
+            *[self.method.wire_format] * (self.method.wire_format != 1),
         )
         return int.from_bytes(hashlib.sha256(repr(shared).encode()).digest()[:7], "big")
 

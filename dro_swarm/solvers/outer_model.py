@@ -1,15 +1,20 @@
 """Planes that lie below costs and constraints, and the linear program that they make.
 
 A plane is one row of numbers: its owner, its height at the centre of the box, and its slope. A plane below a cost is
-owned by that cost's number, and one below a constraint by CONSTRAINT.
+owned by that cost's number, and one below a constraint by CONSTRAINT. The checker lowers each by its rounding errors
+before it is sent, so that it holds all over the box as it stands.
 """
 
+from functools import cache
 from typing import Literal, NamedTuple
 
 import numpy as np
 
+from dro_swarm.certificate.checker import Rejected
+from dro_swarm.certificate.duality import minimum
+from dro_swarm.certificate.planes import PlaneChecker, Planes, equality_sides, weighted_sum
 from dro_swarm.errors import ScenarioError, quote
-from dro_swarm.problem.arrays import Array
+from dro_swarm.problem.arrays import Array, Indices
 from dro_swarm.problem.function import Formula, Function
 from dro_swarm.problem.problem import LocalProblem
 from dro_swarm.problem.space import Space
@@ -20,6 +25,7 @@ from dro_swarm.worst_case.assumptions import probes
 CONSTRAINT = -1
 _ROUND_OFF = 1e-12
 _STEEP = 100.0
+_MOST_UNCHECKED = 512  # steps, whose planes are then checked together
 
 
 def finite_tangent(function: Function, point: Array) -> tuple[float, Array]:
@@ -44,9 +50,33 @@ def is_affine(function: Function) -> bool:
     return isinstance(function, Formula) and not function.blocks and function.is_affine
 
 
-def plane(owner: int, value: float, slope: Array, x: Array, space: Space) -> Array:
-    """The plane that has this value and slope at `x`."""
-    return np.concatenate([[owner, value + slope @ (space.centre - x)], slope])
+class OwnPlanes:
+    """Takes checked planes below one agent's functions. `sides` has each of its equalities as two inequalities."""
+
+    def __init__(self, problem: LocalProblem) -> None:
+        self.space, self.sides, self.checker = problem.space, equality_sides(problem), cache(PlaneChecker)
+
+    def below(self, owner: int, function: Function, points: Array) -> Array:
+        """Returns one for each of these points of the domain at which the checker confirms it."""
+        planes = self.checker(function).at(np.atleast_2d(points))
+        for point in np.atleast_2d(points)[~np.isfinite(planes.values)]:
+            finite_tangent(function, point)  # which names the function and the point
+        return _sendable(owner, planes.chosen(planes.confirmed), self.space)
+
+
+def _sendable(owner: int, planes: Planes, space: Space) -> Array:
+    return np.column_stack([np.full(len(planes.values), owner), planes.safe_values(space), planes.slopes])
+
+
+def _received(planes: Array, space: Space) -> Planes:
+    return Planes.exact(space.centre, planes[:, 1], planes[:, 2:])
+
+
+def summed(owner: int, planes: Array, space: Space) -> Array:
+    """Returns a plane below the sum of the costs that these lie below, one each."""
+    ones = np.ones(len(planes))
+    total = weighted_sum(_received(planes, space), space.centre, ones, np.arange(len(planes)), ones)
+    return _sendable(owner, Planes.of(total, space.centre), space)
 
 
 def heights(planes: Array, x: Array, space: Space) -> Array:
@@ -89,38 +119,53 @@ def lowest(planes: Array, space: Space, tilt: Array | float = 0.0) -> Lowest:
         answer = solve_quadratic(program, np.zeros((1, 1)))
     x = space.clip(space.centre + reach * answer.point[: space.size])
     weights = np.where(answer.multipliers > _ROUND_OFF, answer.multipliers, 0.0) * unit / sizes
+    # Each cost is a term with the multiplier 1, or 0 in a conflict, and each constraint's plane is a term by itself.
+    terms = len(owners) + np.arange(len(planes))
+    terms[rows], multipliers = columns, np.append(np.full(len(owners), answer.status == "solved"), weights)
+    multipliers[len(owners) + rows] = 0.0
+    bound = -np.inf if answer.status == "failed" else _floor(planes, weights, terms, multipliers, space)
     if answer.status == "infeasible":
-        weights[rows] = 0.0
-        return Lowest("infeasible" if _floor(planes, weights, reach) > 0 else "failed", x, weights)
-    totals = np.bincount(columns, weights[rows], len(owners))
-    if answer.status == "failed" or not totals.all():
-        return Lowest("failed", x, weights)
-    weights[rows] /= totals[columns]
-    return Lowest("solved", x, weights, _floor(planes, weights, reach))
+        return Lowest("infeasible" if bound > 0 else "failed", x, weights)
+    return Lowest("solved" if bound > -np.inf else "failed", x, weights, bound)
 
 
-def _floor(planes: Array, weights: Array, reach: Array) -> float:
-    """The least value over the box of a weighted sum of planes, less what rounding may have added."""
-    noise = _ROUND_OFF * (weights @ (np.abs(planes[:, 1]) + np.abs(planes[:, 2:]) @ reach))
-    return float(weights @ planes[:, 1] - np.abs(weights @ planes[:, 2:]) @ reach - noise)
+def _floor(planes: Array, weights: Array, terms: Indices, multipliers: Array, space: Space) -> float:
+    try:
+        total = weighted_sum(_received(planes, space), space.centre, weights, terms, multipliers)
+    except Rejected:
+        return -np.inf
+    return minimum(total, space.centre, space).everywhere
 
 
 class PlaneAverage:
     """A weighted average of planes below one cost, or below constraints, is such a plane too."""
 
-    def __init__(self, owner: int, space: Space) -> None:
-        self._owner, self._space, self._centre = owner, space, space.centre
-        self._weight, self._height, self._slope = 0.0, 0.0, np.zeros(space.size)
+    def __init__(self, owner: int, own: OwnPlanes) -> None:
+        self._owner, self._own = owner, own
+        self._waiting: dict[Function, list[tuple[Array | float, Array]]] = {}
+        self._checked: list[tuple[Array, Planes]] = []
 
-    def add(self, weight: float, value: float, slope: Array, x: Array) -> None:
-        self._weight += weight
-        self._height += weight * (value + float(slope @ (self._centre - x)))
-        self._slope += weight * slope
+    def add(self, function: Function, weights: Array | float, points: Array) -> None:
+        """Adds the function's tangent at one point of the domain, or at several."""
+        (waiting := self._waiting.setdefault(function, [])).append((weights, points.copy()))
+        if len(waiting) >= _MOST_UNCHECKED:
+            self._check()
 
-    def take(self) -> Array | None:
-        """The average of the planes added since it was last taken, if there are any."""
-        if not self._weight > 0:
-            return None
-        average = np.concatenate([[self._owner, self._height / self._weight], self._slope / self._weight])
-        self._weight, self._height, self._slope = 0.0, 0.0, np.zeros(self._space.size)
-        return average
+    def _check(self) -> None:
+        """Replaces all planes so far by their average, which has the sum of their weights."""
+        parts, space = self._checked, self._own.space
+        for function, waiting in self._waiting.items():
+            weights, points = zip(*waiting, strict=True)
+            parts.append((np.hstack(weights), self._own.checker(function).at(np.vstack(points))))
+        self._waiting, self._checked = {}, []
+        planes = Planes.joined([each for _, each in parts])
+        if (shares := np.concatenate([each for each, _ in parts]) * planes.confirmed).any():
+            average = weighted_sum(planes, space.centre, shares, np.zeros(len(shares), dtype=np.intp), np.ones(1))
+            self._checked = [(shares.sum(keepdims=True), Planes.of(average, space.centre))]
+
+    def take(self) -> list[Array]:
+        """Returns the average of the planes added since it was last taken, if there are any."""
+        if self._waiting:
+            self._check()
+        checked, self._checked = self._checked, []
+        return [_sendable(self._owner, planes, self._own.space)[0] for _, planes in checked]

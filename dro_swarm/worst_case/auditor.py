@@ -25,6 +25,10 @@ class Auditor:
             label: [each for rows in groups for each in rows.adversaries] for label, groups in self.coupled_rows.items()
         }
 
+    @property
+    def all_rows(self) -> list[Rows]:
+        return [self.cost_rows, *self.constraint_rows, *(rows for each in self.coupled_rows.values() for rows in each)]
+
     def worst_cost(self, x: Array) -> WorstCase:
         return settle(self.cost, x)
 

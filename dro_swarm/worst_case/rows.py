@@ -102,7 +102,9 @@ class Rows:
 
     def _closed_form(self, x: Array) -> tuple[Array, Array]:
         """Returns the rows' values and bounds, or NaN. Signs and curvatures were shown only inside the box."""
-        if self._enclosure is None or self.counterpart is None or (self.domain.space.clip(x) != x).any():
+        # Adversaries that a method has already set up are quicker than a counterpart that is still to be built.
+        is_needless = "counterpart" not in vars(self) and all("maximiser" in vars(each) for each in self.adversaries)
+        if is_needless or self._enclosure is None or self.counterpart is None or (self.domain.space.clip(x) != x).any():
             return np.full(self.size, np.nan), np.full(self.size, np.inf)
         point, first = self.domain.at(x), 1
         (low, high), (least, most) = ((low[:, 0], high[:, 0]) for low, high in self._enclosure.at(point))

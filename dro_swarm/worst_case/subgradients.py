@@ -6,7 +6,7 @@ import numpy as np
 
 from dro_swarm.errors import SwarmError, quote
 from dro_swarm.problem.arrays import Array
-from dro_swarm.problem.function import STEEPEST
+from dro_swarm.problem.function import STEEPEST, Function
 from dro_swarm.worst_case.adversary import Adversary
 
 _ATTEMPTS = 12
@@ -17,10 +17,18 @@ def worst_value(adversary: Adversary, x: Array) -> float:
     return adversary.search(x).value if function.blocks else function.value(function.domain.at(x))
 
 
+def worst_point(adversary: Adversary, x: Array) -> Array:
+    function = adversary.function
+    return adversary.search(x).peaks[0].point if function.blocks else function.domain.at(x)
+
+
 def worst_tangent(adversary: Adversary, x: Array) -> tuple[float, Array]:
     """The height at `x` and the slope of a plane below the worst case, touching it if the search found the top."""
-    function = adversary.function
-    point = adversary.search(x).peaks[0].point if function.blocks else function.domain.at(x)
+    return tangent_at(adversary.function, worst_point(adversary, x))
+
+
+def tangent_at(function: Function, point: Array) -> tuple[float, Array]:
+    x = point[: function.domain.space.size]
     value, gradient = function.gradient(point)
     slope = gradient[: len(x)]
     if not abs(value) + math.hypot(*slope) < STEEPEST:

@@ -35,8 +35,9 @@ def solve(keys, **settings):
 FLAT = problem(6, -1e3, 1e3, "norm(x[:2] - 1, 1)^2", subject_to("norm(x - 2) <= 4"))
 STEEP = problem(1, -10, 200, "sum(exp(x))", "-2*sum(x)")
 POLE = problem(1, 0, 1e4, "sum(1/x)", "100*sum(x)")
-OVERFLOW = problem(2, 0, 1e9, "-sum(x)", subject_to("sum(exp(x)) <= 6"))
-FAR_CENTRE = problem(2, 0, 1e9, "sumsq(x) - sum(x)", subject_to("x[0]/3 + x[1]/3 == 0.1"))
+FAR_START = {"start": {"x": 4e8}}
+OVERFLOW = problem(2, 0, 1e9, {"cost": "-sum(x)"} | FAR_START, subject_to("sum(exp(x)) <= 6") | FAR_START)
+FAR_PLANE = problem(2, 0, 1e9, {"cost": "sumsq(x) - sum(x)"} | subject_to("x[0]/3 + x[1]/3 == 0.1") | FAR_START)
 OPPOSING = problem(2, -10, 10, "sumsq(x)", subject_to("x[0] + x[1] <= 0.1 + 0.2"), subject_to("x[0] + x[1] >= 0.3"))
 DISC = problem(2, 990, 1010, "sumsq(x - 1000 - [3, 4])", subject_to("norm(x - 1000) <= 1"))
 BLACK_BOX = {"variables": {"x": [0, 1]}, "agents": [{"cost": lambda x: (x - 0.8) ** 2 if x > 0.6 else math.nan}]}
@@ -60,8 +61,9 @@ UNLIKE = {
 HEURISTICS = [
     ("proximal_weight", 0, FLAT),
     ("longest_step", math.inf, POLE),
+    ("remote_centre", math.inf, problem(2, -7, 1e30, "sum(exp(x))", "norm(x - [1, 2])")),
     ("long_step", math.inf, UNLIKE),
-    ("least_travelled_share", 1, (2068, "far", "wide", "tiny")),
+    ("least_travelled_share", 1, problem(2, -1e9, 1e9, "1e-8*sum(exp(x - 3) - x)")),
     ("enlarge_if_infeasible", False, (90,)),
     ("least_epigraph_unit", 0, HINGES),
     ("drop_inactive_cuts", False, FAR_BELOW),
@@ -72,7 +74,7 @@ HEURISTICS = [
     ("creeping_ratios", (0, 0), problem(2, -10, 100, "sum((x - 1)^8)")),
     ("correction_ratio", 0, (221,)),
     ("backtrack_gaps", math.inf, STEEP),
-    ("linear_program_on_convergence", False, UNLIKE),
+    ("linear_program_on_convergence", False, {"variables": {"x": {}, "y": {}}, "agents": [{"cost": "(x - y - 1)^2"}]}),
     ("linear_program_period", 10**6, BAND),
     ("split_wide_box", False, (204, "wide")),
     ("interior_depth", 0, AT_POLE),
@@ -80,7 +82,7 @@ HEURISTICS = [
     ("exponent_limits", (600,), OVERFLOW),
     ("exponent_limits", (), problem(1, -1e3, 1e3, {"cost": "sum(exp(x) - 2*x)", "start": {"x": -500}})),  # after a step
     ("restart_below", 0, BLACK_BOX),
-    ("resend_ratio", 1e300, FAR_CENTRE),
+    ("resend_ratio", 1e300, FAR_PLANE),
     ("near_maximisers_after", 10**6, TIP),
     ("keep_active_maximisers", False, TIP),
     ("flat_peak", 0, TIP),

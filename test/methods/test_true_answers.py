@@ -8,7 +8,7 @@ from support.cases import assert_ends_as_expected, listed
 from support.random_problems import RandomProblem
 
 import dro_swarm
-from dro_swarm.methods.bundle.cuts import Cuts
+from dro_swarm.methods.bundle.master_problem import MasterProblem
 from dro_swarm.solvers.programs import Program, solve_linear
 from dro_swarm.solvers.sparse_matrix import SparseMatrix
 
@@ -79,8 +79,8 @@ def test_nearly_parallel_equalities_meet_where_they_do(angle):
 
 
 def test_a_lower_bound_above_a_known_cost_is_never_solved(monkeypatch):
-    true_bound = Cuts.dual_bound
-    monkeypatch.setattr(Cuts, "dual_bound", lambda *words: true_bound(*words)._replace(value=100.0))
+    true_bound = MasterProblem.dual_bound
+    monkeypatch.setattr(MasterProblem, "dual_bound", lambda *words: true_bound(*words)._replace(everywhere=100.0))
     result = solve(box(2, -10, 10), "sumsq(x - 1)")
     assert (result.status, result.lower_bound) == ("limit", None) and "costs less than the planes" in result.message
 

@@ -53,8 +53,8 @@ def _problem(number, plain):
         keys = {"changes": changes, "degenerate": "degenerate" in changes}
         if number % 3 == 0:
             problem = RandomPlans(number, agents, **keys)
-        else:  # bundle needs a box, so its user types a large number
-            no_bound = np.inf if number % 3 == 1 else random.choice([1e6, 1e9])
+        else:  # some users type a large number for no bound
+            no_bound = np.inf if number % 3 == 1 else random.choice([1e6, 1e9, np.inf])
             problem = RandomProblem(number, agents, size, **keys, no_bound=no_bound)
     elif not plain and number % 8 == 1:
         problem = RandomPlans(number, agents, shaped=shaped, wider=WIDER if number % 32 == 9 else 1)

@@ -3,23 +3,23 @@
 oracle.py makes an agent's cuts, master.py updates the common state.py from them, and settings.py has the constants.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 from dro_swarm.methods.bundle import master
 from dro_swarm.methods.bundle.oracle import Oracle
+from dro_swarm.methods.bundle.outcomes import outcome
 from dro_swarm.methods.bundle.report import Report
 from dro_swarm.methods.bundle.settings import Settings
 from dro_swarm.methods.bundle.state import State
 from dro_swarm.methods.bundle.warm_start import WarmStart
-from dro_swarm.methods.endings import Conflict
+from dro_swarm.methods.bundle.wide_box import first_point
 from dro_swarm.methods.method import Method, Options, option
 from dro_swarm.network.network import LIVE
 from dro_swarm.problem.arrays import Array
-from dro_swarm.problem.problem import COUPLED_EQUALITIES, SHAPED_SETS, Convexity
+from dro_swarm.problem.problem import COUPLED_EQUALITIES, OPEN_BOUNDS, SHAPED_SETS
 from dro_swarm.protocol.agent import Agent
-from dro_swarm.protocol.messages import Message, Outcome, Packet, Protocol, Status
-from dro_swarm.worst_case.adversary import TIGHT_ROWS
+from dro_swarm.protocol.messages import Message, Outcome, Packet, Protocol
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ def bundle(me: Agent, options: BundleOptions, settings: Settings) -> Protocol[Ou
     """Runs one agent: query the oracle at the trial point, exchange the reports, update the model, and repeat."""
     warm = me.common if isinstance(me.common, WarmStart) else None
     oracle, state = Oracle(me, warm, settings), _initial_state(me, warm, options.tolerance, settings)
-    x = me.problem.start
+    x = first_point(me.problem, settings)
     while not state.ending:
         me.relay.post(oracle.report(x, state).encode(), me.slot)
         while True:
@@ -45,16 +45,17 @@ def bundle(me: Agent, options: BundleOptions, settings: Settings) -> Protocol[Ou
                 return _follow(me, oracle, state, me.ended_peer)
         state = _next_state(me, warm, state, reports)
         x, me.iteration, me.lower_bound = state.region.centre, me.iteration + 1, state.proved_lower_bound
+        me.residuals = state.residuals
         me.note("clash" if state.conflict.agents else "feasible point" if state.history[-1].candidate else "new planes")
         if state.conflict.agents:  # these are the answers if max_slots comes first
-            me.settled = _outcome(me, oracle, state, "infeasible", "")
+            me.settled = outcome(me, oracle, state, "infeasible", "")
         elif state.bounds.incumbent:
-            me.fallback = _outcome(me, oracle, state, "limit", "")
+            me.fallback = outcome(me, oracle, state, "limit", "")
     if warm:
         warm.prices.clear()
         if state.ending[0] == "solved" and len(x) <= settings.most_warm_variables:
             warm.prices.update(state.active_prices(me.index))
-    return _outcome(me, oracle, state, *state.ending)
+    return outcome(me, oracle, state, *state.ending)
 
 
 def _initial_state(me: Agent, warm: WarmStart | None, tolerance: float, settings: Settings) -> State:
@@ -75,30 +76,7 @@ def _follow(me: Agent, oracle: Oracle, state: State, peer: Packet) -> Outcome:
     if peer.status == "infeasible":
         return Outcome("infeasible", message, state.region.centre, conflict=peer.blamed)
     is_solved = peer.status == "solved" and state.bounds.incumbent
-    return _outcome(me, oracle, state, "solved" if is_solved else "limit", message)
-
-
-def _outcome(me: Agent, oracle: Oracle, state: State, status: Status, message: str) -> Outcome:
-    """Returns the incumbent if there is one. The message for `infeasible` is written here, as it needs the names."""
-    message += oracle.failure_message if message and state.history and state.history[-1].failure else ""
-    convexity: Convexity = "proved" if state.cuts.proved_convex else "assumed"
-    outcome = Outcome(status, message, state.region.centre, lower_bound=state.proved_lower_bound, convexity=convexity)
-    if status == "infeasible":
-        conflict = Conflict(tuple(sorted(state.conflict.agents)))
-        message = conflict.message(me.names, is_minimal=state.conflict.undecided is None) + me.auditor.advice(me.name)
-        return replace(outcome, message=message, conflict=conflict.agents)
-    if (best := state.bounds.incumbent) is None:
-        return outcome
-    (own, violation), tight = oracle.checks[state.bounds.incumbent_exchange], len(state.cuts.implicit_equalities)
-    return replace(
-        outcome,
-        x=state.history[state.bounds.incumbent_exchange].x,
-        violation=violation,
-        guarantee=best.guarantee if me.problem.senses else own.guarantee,
-        cost=best.cost,
-        swarm_guarantee=best.guarantee,
-        details={TIGHT_ROWS: tight} if tight else {},
-    )
+    return outcome(me, oracle, state, "solved" if is_solved else "limit", message)
 
 
 METHOD = Method(
@@ -106,5 +84,6 @@ METHOD = Method(
     "One proved point for all, with a lower bound, in a few floods. Tangent planes leave an agent.",
     BundleOptions,
     partial(bundle, settings=Settings()),
-    takes=(LIVE, COUPLED_EQUALITIES, SHAPED_SETS),
+    takes=(LIVE, COUPLED_EQUALITIES, OPEN_BOUNDS, SHAPED_SETS),
+    wire_format=2,
 )

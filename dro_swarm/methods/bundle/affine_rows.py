@@ -8,7 +8,7 @@ that maximum is 0. See Schrijver, Theory of Linear and Integer Programming, 8.1.
 import numpy as np
 
 from dro_swarm.methods.bundle.cuts import Cuts
-from dro_swarm.methods.bundle.report import AFFINE, Kind
+from dro_swarm.methods.bundle.report import Kind
 from dro_swarm.problem.arrays import Array, Mask
 from dro_swarm.problem.equalities import TOLERANCE, tolerance
 from dro_swarm.problem.space import Space
@@ -62,6 +62,10 @@ class AffineRows:
         """Says by how much the optimum may depend on which of two nearly equal rows is believed."""
         return float(np.abs(multipliers @ self.to_orthonormal) @ np.abs(self._inconsistency(x) * self._norms))
 
+    def allowance(self, prices: Array, x: Array) -> float:
+        """Returns what a Farkas certificate with these prices must exceed, as the rows hold only to a tolerance."""
+        return float(np.abs(prices[self.rows]) @ self.tolerances(x))
+
     def farkas_certificate(self, x: Array) -> Array | None:
         """Returns multipliers of the cuts that show the rows to disagree beyond their tolerance, if they do."""
         residuals = self._inconsistency(x)
@@ -88,8 +92,7 @@ def _truncated_svd(matrix: Array, space: Space) -> tuple[Array, Array, Array]:
 
 def implicit_equalities(cuts: Cuts, x: Array, space: Space) -> frozenset[int]:
     """Finds the affine inequalities that can hold only with equality, by the linear program above."""
-    curved = np.bincount(cuts.row, cuts.table[:, AFFINE] == 0, len(cuts.rows)) > 0
-    if not (chosen := cuts.rows_of(Kind.PRIVATE, Kind.COUPLED) & ~curved).any():
+    if not (chosen := cuts.rows_of(Kind.PRIVATE, Kind.COUPLED) & cuts.problem_rows & cuts.is_affine).any():
         return frozenset()
     inequalities, equalities = AffineRows(cuts, chosen, space), AffineRows(cuts, cuts.is_equality, space)
     unit = np.where(space.fixed, 1.0, np.minimum(space.upper - space.lower, 1.0))

@@ -16,13 +16,12 @@ from typing import NamedTuple
 import casadi as ca
 import numpy as np
 
+from dro_swarm.certificate.planes import PlaneChecker, Planes
 from dro_swarm.errors import ScenarioError, quote
-from dro_swarm.methods.bundle.report import AFFINE, COMPONENT, ERROR, SUBGRADIENT, VALUE
+from dro_swarm.methods.bundle.report import AFFINE
 from dro_swarm.methods.bundle.settings import Settings
 from dro_swarm.problem.arrays import Array, Compiled, Indices, finite_or_zero
-from dro_swarm.problem.expressions.affine import affine_map
-from dro_swarm.problem.expressions.nodes import element
-from dro_swarm.problem.function import STEEPEST, Formula, Function
+from dro_swarm.problem.function import Formula
 from dro_swarm.problem.uncertainty import Region, free_directions
 from dro_swarm.worst_case.adversary import Adversary
 from dro_swarm.worst_case.maximiser import Peak
@@ -33,52 +32,44 @@ _NEGLIGIBLE = 1e-9  # of the largest weight or curvature
 
 
 class NewCuts(NamedTuple):
-    """A table of cuts, and for each the point (x, y) at which it was taken, or its element in a vector of branches."""
+    """Cuts, and for each the point (x, y) at which it was taken, or its element in a vector of branches."""
 
-    table: Array
+    planes: Planes
+    components: Indices
     sources: Array
-
-
-def _cuts_at(function: Function, points: Array) -> Array:
-    """Linearises a function in x at each point (x, y). The columns that name a cut are left at 0."""
-    table = np.zeros((len(points), SUBGRADIENT + function.domain.space.size))
-    for cut, point in zip(table, points, strict=True):
-        cut[VALUE], cut[SUBGRADIENT:] = function.tangent(point)
-    if np.isfinite(table).all():
-        table[:, ERROR] = function.rounding(points)
-    return table
 
 
 class Branch:
     """One branch, which may be uncertain. It remembers its cuts, which the agent numbers in the order of sending."""
 
     def __init__(self, adversary: Adversary, component: int, is_whole_row: bool, settings: Settings) -> None:
-        self.adversary, self._component, self._settings = adversary, component, settings
+        self.adversary, self._settings, self._checker = adversary, settings, PlaneChecker(adversary.function)
         function = self._function = adversary.function
         self._size = function.domain.space.size
         self._is_affine = isinstance(function, Formula) and function.is_affine
-        self._is_affine_row = is_whole_row and self._is_affine and not function.blocks
+        self._component = AFFINE if is_whole_row and self._is_affine and not function.blocks else component
         self._on_polytope = all(isinstance(each, Region) and each.shape.is_polyhedral for each in function.blocks)
         self._known: set[bytes] = set()  # the points whose cuts need not be sent again
-        self._sent: list[tuple[int, Array, Array]] = []  # each cut's number, point and line of the table
+        self._sent: list[tuple[int, Array, float, Array]] = []  # each cut's number, point, least value and subgradient
 
     def new_cuts(self, peaks: list[Peak]) -> NewCuts | None:
         """Takes cuts at the peaks that have none yet. Returns None if the branch has no value or no subgradient."""
         points = np.array([point for _, point in peaks])[[self._key(point) not in self._known for _, point in peaks]]
-        table = _cuts_at(self._function, points)
-        if not np.isfinite(table).all():
+        planes = self._checker.at(points)
+        if not np.isfinite(planes.values).all():
             return None
-        table[:, COMPONENT], table[:, AFFINE] = self._component, self._is_affine_row
         if not self._function.proved_convex:
             self._check_convexity(peaks[0])
-        return NewCuts(table, points)
+        return NewCuts(planes, np.full(len(points), self._component), points)
 
     def _key(self, point: Array) -> bytes:
         return (point[self._size :] if self._is_affine else point).tobytes()
 
     def record_sent(self, first_number: int, cuts: NewCuts) -> None:
         self._known.update(map(self._key, cuts.sources))
-        self._sent += zip(count(first_number), cuts.sources, cuts.table)
+        self._sent += zip(
+            count(first_number), cuts.sources, cuts.planes.values - cuts.planes.value_errors, cuts.planes.slopes
+        )
 
     def resend(self) -> None:
         self._known = set()
@@ -86,7 +77,7 @@ class Branch:
     def near_maximisers(self, highest: Peak, multipliers: Array) -> list[Peak]:
         """Where the worst case is far from unique, returns values of y nearly as bad, and those of the active cuts."""
         points = self.adversary.maximiser.rivals(highest.point)
-        for number, point, _ in self._sent if points and self._settings.keep_active_maximisers else ():
+        for number, point, *_ in self._sent if points and self._settings.keep_active_maximisers else ():
             if number < len(multipliers) and multipliers[number] > self._settings.active_share * multipliers.max():
                 points.append(np.concatenate([highest.point[: self._size], point[self._size :]]))
         return [*map(self.adversary.maximiser.peak, {point.tobytes(): point for point in points}.values())]
@@ -95,8 +86,8 @@ class Branch:
         """Refuses the function if an earlier cut lies plainly above it at the present x."""
         function, x = self._function, highest.point[: self._size]
         tolerance = 1e-9 if isinstance(function, Formula) else 1e-4
-        for _, point, cut in self._sent:
-            value, subgradient, step = cut[VALUE] - cut[ERROR], cut[SUBGRADIENT:], x - point[: self._size]
+        for _, point, value, subgradient in self._sent:
+            step = x - point[: self._size]
             magnitude = abs(value) + np.abs(subgradient) @ (np.abs(step) + np.abs(x)) + 1e-3
             least = value + subgradient @ step - tolerance * magnitude
             here = np.concatenate([x, point[self._size :]])
@@ -114,7 +105,7 @@ class Branch:
         domain = self._function.domain
         ys = np.array([point[self._size :] for _, point in peaks])
         widths = (domain.upper - domain.lower)[self._size :] + 1e-300
-        for number, point, _ in self._sent:
+        for number, point, *_ in self._sent:
             if number < len(multipliers) and multipliers[number] > 0:
                 weights[(((ys - point[self._size :]) / widths) ** 2).sum(axis=1).argmin()] += multipliers[number]
         chosen = np.flatnonzero(weights > _NEGLIGIBLE * weights.max())
@@ -157,13 +148,8 @@ class BranchVector:
         self._formula, self._components, self._size = formula, components, formula.domain.space.size
         self._wanted = np.ones(len(components), dtype=bool)  # an affine branch needs only one cut
         affine = self._wanted if formula.is_affine else formula.domain.curvatures(formula.node).of[formula.node].concave
-        self._is_curved = ~affine
+        self._is_curved, self._checker = ~affine, PlaneChecker(formula)
         self._sent: list[tuple[int, NewCuts]] = []  # with the first cut's number
-
-    @cached_property
-    def _values_and_jacobian(self) -> Compiled:
-        point, values = self._formula.symbolic
-        return Compiled(point, values, ca.jacobian(values, point)[:, : self._size])
 
     @cached_property
     def _weighted_hessian(self) -> Compiled:
@@ -174,22 +160,10 @@ class BranchVector:
 
     def new_cuts(self, x: Array) -> NewCuts | None:
         """Linearises all branches at once. Returns None if one has no value or no subgradient."""
-        formula, point, chosen = self._formula, self._formula.domain.at(x), np.flatnonzero(self._wanted)
-        table = np.zeros((len(chosen), SUBGRADIENT + self._size))
-        if not len(chosen):
-            return NewCuts(table, chosen.astype(float))
-        low, high = formula.enclosure.at(point)[0]
-        if formula.is_affine:
-            values, jacobian = (low / 2 + high / 2)[:, 0], affine_map(formula.node, self._size)[0]
-        else:
-            values, entries = np.split(self._values_and_jacobian(point), [len(self._components)])
-            jacobian = entries.reshape(self._size, len(values)).T
-        table[:, VALUE], table[:, SUBGRADIENT:] = values[chosen], jacobian[chosen]
-        table[:, ERROR] = (high - low)[chosen, 0]
-        for at in np.flatnonzero(~(np.abs(table).max(axis=1) < STEEPEST)).tolist():  # as at the edge of a domain
-            table[at] = _cuts_at(formula.like(element(formula.node, int(chosen[at]))), point[None])[0]
-        table[:, COMPONENT] = self._components[chosen]
-        return NewCuts(table, chosen.astype(float)) if np.isfinite(table).all() else None
+        chosen, points = np.flatnonzero(self._wanted), self._formula.domain.at(x)[None]
+        planes = self._checker.at(points[: len(chosen)]).chosen(chosen)
+        cuts = NewCuts(planes, self._components[chosen], chosen.astype(float))
+        return cuts if np.isfinite(planes.values).all() else None
 
     def record_sent(self, first_number: int, cuts: NewCuts) -> None:
         self._sent.append((first_number, cuts))
@@ -204,7 +178,7 @@ class BranchVector:
             return None
         weights = np.zeros(len(self._components))
         for first, cuts in self._sent:
-            known = multipliers[first : first + len(cuts.table)]
+            known = multipliers[first : first + len(cuts.sources)]
             weights[cuts.sources[: len(known)].astype(np.intp)] += np.maximum(known, 0)
         hessian = self._weighted_hessian(np.concatenate([self._formula.domain.at(x), weights]))
         return _finite_part(hessian.reshape(self._size, self._size))

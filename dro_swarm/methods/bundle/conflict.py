@@ -7,34 +7,44 @@ has satisfied all the others. See Chinneck, Feasibility and Infeasibility in Opt
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from dro_swarm.methods.bundle.cuts import Cuts
 from dro_swarm.methods.bundle.evaluation import Evaluation
 from dro_swarm.methods.bundle.master_problem import MasterProblem, Solution
+from dro_swarm.methods.bundle.report import Kind
 from dro_swarm.methods.bundle.trust_region import TrustRegion
+from dro_swarm.methods.bundle.wide_box import branched_bound
+from dro_swarm.problem.space import Space
 
 
 class ConflictSearch(NamedTuple):
-    """The `agents` are proved to conflict. `undecided` is one that the cuts can neither drop nor show to be needed."""
+    """The `rows` of these `agents` are proved to conflict. The cuts can neither drop nor keep the `undecided` agent."""
 
     agents: frozenset[int] = frozenset()
+    rows: frozenset[int] = frozenset()
     undecided: int | None = None
 
 
-def conflicting_agents(problem: MasterProblem, solution: Solution) -> frozenset[int]:
-    """Returns the agents in a Farkas certificate, or none if the solution is not one that passes the check."""
-    if solution.status != "infeasible" or not problem.dual_bound(solution).value > 0:
-        return frozenset()
-    cuts = problem.cuts
-    return frozenset().union(*(cuts.owners[row] for row in set(cuts.row[solution.multipliers != 0].tolist())))
+def proved_conflict(problem: MasterProblem, solution: Solution, inner: Space | None) -> ConflictSearch | None:
+    """Returns the rows and agents in a Farkas certificate, if the solution is one that passes the checker."""
+    if solution.status != "infeasible":
+        return None
+    bound, used = problem.dual_bound(solution).everywhere, solution.prices != 0
+    for rows in (used, problem.chosen & ~problem.cuts.rows_of(Kind.COST)) if inner else ():
+        if inner and not bound > 0:
+            bound, used = branched_bound(problem, solution, inner, rows)
+    found = frozenset(np.flatnonzero(used).tolist())
+    return ConflictSearch(frozenset().union(*(problem.cuts.owners[row] for row in found)), found) if bound > 0 else None
 
 
 def deletion_filter(
-    agents: frozenset[int], cuts: Cuts, region: TrustRegion, history: Sequence[Evaluation]
+    conflict: ConflictSearch, cuts: Cuts, region: TrustRegion, inner: Space | None, history: Sequence[Evaluation]
 ) -> ConflictSearch:
-    for agent in sorted(agents) if len(agents) > 1 else ():
-        others = agents - {agent}
+    for agent in sorted(conflict.agents) if len(conflict.agents) > 1 else ():
+        others = conflict.agents - {agent}
         if not any(evaluation.satisfies(others) for evaluation in history):
             problem = MasterProblem(cuts, region.unscaled(), cuts.constraints_of(others))
-            fewer = conflicting_agents(problem, problem.solve())
-            return deletion_filter(fewer, cuts, region, history) if fewer else ConflictSearch(agents, agent)
-    return ConflictSearch(agents)
+            fewer = proved_conflict(problem, problem.solve(), inner)
+            return deletion_filter(fewer, cuts, region, inner, history) if fewer else conflict._replace(undecided=agent)
+    return conflict._replace(undecided=None)

@@ -12,17 +12,17 @@ over the box is a lower bound. See Hiriart-Urruty and Lemaréchal, Convex Analys
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
-from dro_swarm.certificate.duality import box_minima
-from dro_swarm.methods.bundle.report import AFFINE, ERROR, SUBGRADIENT, VALUE, Kind, Report
+from dro_swarm.certificate.minorant import Minorant
+from dro_swarm.certificate.planes import weighted_sum
+from dro_swarm.methods.bundle.report import AFFINE, COMPONENT, ERROR, SUBGRADIENT, VALUE, Kind, Report, table_planes
 from dro_swarm.problem.arrays import Array, Indices, Mask
+from dro_swarm.problem.problem import is_void
 from dro_swarm.problem.space import Space
 
 _VALUE_ROUND_OFF = 16 * np.finfo(float).eps
-SLOPE_ROUND_OFF = 4 * np.finfo(float).eps
 RowKey = tuple[int, int, int]
 
 
@@ -31,18 +31,11 @@ def row_key(kind: int, agent: int, number: int) -> RowKey:
     return kind, -1 if kind in (Kind.COST, Kind.COUPLED, Kind.COUPLED_EQUALITY) else agent, number
 
 
-class DualBound(NamedTuple):
-    """The aggregate cut's minimum over a box and its value at x, both less the `rounding_error` at x."""
-
-    value: float
-    at_x: float
-    rounding_error: float
-
-
 @dataclass(frozen=True)
 class Cuts:
     """All cuts so far, each agent's in the order in which it sent them. Row 0 is the total cost."""
 
+    space: Space
     table: Array  # in the columns of a report
     point: Array
     agent: Indices = field(default_factory=lambda: np.empty(0, dtype=np.intp))
@@ -50,13 +43,13 @@ class Cuts:
     rows: dict[RowKey, int] = field(default_factory=lambda: {row_key(Kind.COST, 0, 0): 0})
     components: dict[tuple[int, int, int], int] = field(default_factory=dict)  # by row, agent and the agent's number
     implicit_equalities: frozenset[int] = frozenset()  # the inequality rows that can hold only with equality
-    exact_subgradients: bool = True
+    is_checkable: bool = True
     proved_convex: bool = True
 
     def extended(self, reports: Sequence[Report]) -> "Cuts":
         rows, components, agents, new = dict(self.rows), dict(self.components), [], []
         for agent, report in enumerate(reports):
-            for kind, number, component in report.cuts[:, :AFFINE].astype(np.int64).tolist():
+            for kind, number, component in report.cuts[:, :VALUE].astype(np.int64).tolist():
                 row = rows.setdefault(row_key(kind, agent, number), len(rows))
                 new.append(components.setdefault((row, agent, component), len(components)))
                 agents.append(agent)
@@ -68,7 +61,7 @@ class Cuts:
             component=np.concatenate([self.component, np.array(new, dtype=np.intp)]),
             rows=rows,
             components=components,
-            exact_subgradients=all(report.exact_subgradients for report in reports),
+            is_checkable=all(report.is_checkable for report in reports),
             proved_convex=all(report.proved_convex for report in reports),
         )
 
@@ -114,11 +107,18 @@ class Cuts:
     @cached_property
     def has_interior(self) -> Mask:
         """Marks the user's inequalities that are no implicit equalities, and so can be given a margin."""
-        return self.rows_of(Kind.PRIVATE, Kind.COUPLED) & ~self.is_tight
+        return self.rows_of(Kind.PRIVATE, Kind.COUPLED) & self.problem_rows & ~self.is_tight
 
     @cached_property
     def problem_rows(self) -> Mask:
-        return ~self.rows_of(Kind.EXPONENT)
+        """Marks the cost, and the constraints whose limit is not infinite."""
+        is_constant = (self.table[self.latest, COMPONENT] == AFFINE) & ~self.subgradient[self.latest].any(axis=1)
+        constants = self.row_sums(self.table[self.latest, VALUE] * is_constant)
+        return ~self.rows_of(Kind.EXPONENT) & ~(self.rows_of(Kind.COUPLED) & is_void(constants))
+
+    @cached_property
+    def is_affine(self) -> Mask:
+        return np.asarray(np.bincount(self.row, self.table[:, COMPONENT] != AFFINE, len(self.rows)) == 0)
 
     def constraints_of(self, agents: Collection[int]) -> Mask:
         """Marks the constraints in which no other agent has a part."""
@@ -146,11 +146,11 @@ class Cuts:
         errors: Array = self.table[:, ERROR] + _VALUE_ROUND_OFF * magnitudes
         return errors
 
-    def dual_bound(self, multipliers: Array, x: Array, box: Space, equality_error: float) -> DualBound:
-        """Minimises the aggregate cut over the box. Every lower bound and Farkas certificate comes from here."""
-        x, sizes = box.clip(x), np.abs(multipliers)
-        error = equality_error + float(sizes @ self.rounding_errors_at(x))
-        at_x = float(multipliers @ self.values_at(x)) - error
-        slope, slope_error = multipliers @ self.subgradient, SLOPE_ROUND_OFF * sizes @ np.abs(self.subgradient)
-        decreases = box_minima(slope, slope_error, np.zeros(len(x)), box.lower - x, box.upper - x)
-        return DualBound(at_x + float(decreases.sum()), at_x, error)
+    def aggregate(self, multipliers: Array, prices: Array, x: Array) -> Minorant:
+        """Has the checker enclose the aggregate cut at x. Every lower bound and every conflict comes from here."""
+        signs = np.where(self.is_equality & (prices < 0), -1.0, 1.0)  # h = 0 implies both h ≤ 0 and -h ≤ 0
+        used = np.flatnonzero(multipliers)
+        planes, flips = table_planes(self.table[used], self.point[used], self.space), signs[self.row[used]]
+        planes = planes._replace(values=flips * planes.values, slopes=flips[:, None] * planes.slopes)
+        by_component = (signs * prices)[self.component_row]
+        return weighted_sum(planes, x, flips * multipliers[used], self.component[used], by_component)

@@ -9,20 +9,24 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
+
+from dro_swarm.certificate.duality import NO_BOUND
 from dro_swarm.certificate.feasibility import Feasibility
 from dro_swarm.methods import endings
 from dro_swarm.methods.bundle.acceleration import Extrapolation, SecondOrderCorrection
 from dro_swarm.methods.bundle.affine_rows import implicit_equalities
-from dro_swarm.methods.bundle.conflict import conflicting_agents, deletion_filter
+from dro_swarm.methods.bundle.conflict import ConflictSearch, deletion_filter, proved_conflict
 from dro_swarm.methods.bundle.evaluation import evaluate
 from dro_swarm.methods.bundle.master_problem import MasterProblem, Solution
-from dro_swarm.methods.bundle.report import AFFINE, Failure, Report
+from dro_swarm.methods.bundle.report import AFFINE, COMPONENT, Failure, Report
 from dro_swarm.methods.bundle.restoration import complete_rows, enter_domain, leave_overflow, move_inside
 from dro_swarm.methods.bundle.state import State
 from dro_swarm.methods.bundle.step import Step, merit_gap, proximal_metric, proximal_step
 from dro_swarm.methods.bundle.warm_start import warm_step
 from dro_swarm.methods.bundle.wide_box import branched_bound, inner_box
 from dro_swarm.problem.arrays import Array
+from dro_swarm.protocol.messages import Residuals
 
 _ROUNDING_SHARE = 0.1  # of the gap: with more than this, rounding is named as what keeps it open
 _FAILURES = {
@@ -39,7 +43,7 @@ def update(state: State, reports: Sequence[Report]) -> State:
     if state.exchanges - state.progress_at > state.settings.patience:
         return replace(state, ending=("infeasible", "") if state.conflict.agents else ("limit", _why_stalled(state)))
     if state.conflict.agents:
-        return _reduce_conflict(state, state.conflict.agents)
+        return _reduce_conflict(state, state.conflict)
     if latest.undefined and frozenset.intersection(*(each.undefined for each in state.history)):
         return _find_domain(state)
     if latest.failure and (defined := [each.x for each in state.history if not each.failure]):
@@ -55,8 +59,7 @@ def _iterate(state: State, reports: Sequence[Report]) -> State:
     if (state := _test_termination(state)).ending:
         return state
     problem = MasterProblem(state.cuts, state.region)
-    cost_range = max(state.bounds.cost_range, state.region.travelled_share * float(problem.ranges[0]))
-    state = replace(state, bounds=replace(state.bounds, cost_range=cost_range))
+    state = replace(state, bounds=replace(state.bounds, cost_range=_cost_range(state, problem)))
     if state.follows_warm_step:  # its probes have usually closed the gap, which the linear program alone can show
         state = replace(state, follows_warm_step=False)
         if state.history[-1].candidate and (state := _test_termination(_solve_linear(state, problem)[0])).ending:
@@ -75,18 +78,30 @@ def _iterate(state: State, reports: Sequence[Report]) -> State:
     if is_due and not state.bounds.have_met:  # the linear program may give a better bound, or prove infeasibility
         state, linear = _solve_linear(state, problem)
         step = step if is_solved else step._replace(solution=linear)
-    if state.ending or state.conflict.agents or (state := _test_termination(state)).ending:
+        state = _settle_nearby(state, problem, linear) if has_converged else state
+    state = replace(state, residuals=_residuals(state, step))
+    if state.ending or state.conflict.agents or state.probes or (state := _test_termination(state)).ending:
         return state
     if (state := _note_progress(state, problem, step.solution.prices)).ending:
         return state
     return _take_step(_split_wide_box(state, metric) if has_converged else state, step)
 
 
+def _cost_range(state: State, problem: MasterProblem) -> float:
+    """Returns the largest range so far. In a wide box it forgets those on the way, which say nothing of the answer."""
+    region, earlier = state.region, state.history[-3:][0].x
+    is_on_the_way = (
+        np.abs(region.centre - earlier).max(where=region.space.wide, initial=0.0) > state.settings.least_radius
+    )
+    return max(0.0 if is_on_the_way else state.bounds.cost_range, region.travelled_share * float(problem.ranges[0]))
+
+
 def _add_reports(state: State, reports: Sequence[Report]) -> State:
     cuts, region, bounds = state.cuts.extended(reports), state.region._replace(centre=reports[0].x), state.bounds
-    if state.settings.find_implicit_equalities and any(report.cuts[:, AFFINE].any() for report in reports):
+    if state.settings.find_implicit_equalities and any(AFFINE in report.cuts[:, COMPONENT] for report in reports):
         cuts = replace(cuts, implicit_equalities=implicit_equalities(cuts, region.centre, region.space))
-    evaluation = evaluate(reports, cuts, region.space)
+    # The agents bounded their costs for the last step's gap. A bound that is loose for that reason is still a proof.
+    evaluation = evaluate(reports, cuts, lambda cost: max(state.bounds.allowed_gap(cost), state.margins.allowed_gap))
     if (new := evaluation.candidate) and (not bounds.incumbent or new.upper_bound < bounds.incumbent.upper_bound):
         bounds = replace(bounds, incumbent=new, incumbent_exchange=state.exchanges)
     return replace(state, cuts=cuts, region=region, bounds=bounds, history=(*state.history, evaluation), probes=())
@@ -94,25 +109,53 @@ def _add_reports(state: State, reports: Sequence[Report]) -> State:
 
 def _test_termination(state: State) -> State:
     bounds, cuts = state.bounds, state.cuts
-    if bounds.have_crossed(cuts.exact_subgradients):
-        if cuts.is_tight.any() and cuts.proved_convex:  # the incumbent owed its cost to the equalities' tolerance
+    if bounds.incumbent and bounds.have_crossed(cuts.is_checkable):
+        # The incumbent may owe its cost to the equalities' tolerance, or to a search that missed the worst case.
+        if cuts.proved_convex and (cuts.is_tight.any() or bounds.incumbent.cost_guarantee == "searched"):
             return replace(state, bounds=replace(bounds, incumbent=None))
         bounds = replace(bounds, lower_bound=-math.inf)
         return replace(state, bounds=bounds, ending=endings.contradiction(cuts.proved_convex))
     if (best := bounds.incumbent) and bounds.have_met:
         bounds = replace(bounds, lower_bound=min(bounds.lower_bound, best.cost))  # that tolerance can undercut it
         return replace(state, bounds=bounds, ending=("solved", endings.solved(best.guarantee)))
-    return state
+    return (
+        replace(state, ending=("limit", endings.UNBOUNDED))
+        if state.escapes.max() > state.settings.unbounded_beyond
+        else state
+    )
 
 
 def _raise_lower_bound(state: State, problem: MasterProblem, solution: Solution) -> State:
     if solution.status != "solved":
         return state
-    bounds, inner = state.bounds.with_dual_bound(bound := problem.dual_bound(solution)), state.inner_box
-    if inner and (best := bounds.incumbent) and not bounds.have_met and bounds.would_close(bound.at_x):
-        branched = branched_bound(problem, solution, inner, best.upper_bound)
-        bounds = bounds.with_dual_bound(bound._replace(value=branched))
+    bounds = state.bounds.with_dual_bound(bound := problem.dual_bound(solution), solution.prices)
+    inner = state.inner_box
+    if inner and not bounds.have_met and bounds.would_close(problem.dual_bound(solution, inner).everywhere):
+        branched, _ = branched_bound(problem, solution, inner, problem.chosen)
+        bounds = bounds.with_dual_bound(bound._replace(everywhere=branched), solution.prices)
     return replace(state, bounds=bounds)
+
+
+def _settle_nearby(state: State, problem: MasterProblem, solution: Solution) -> State:
+    """Ends with a bound round the incumbent, once the probes have failed to give one for the whole box."""
+    bounds, best = state.bounds, state.bounds.incumbent
+    if not best or not state.inner_box or bounds.have_met or solution.status != "solved":
+        return state
+    nearby = problem.dual_bound(solution, near=state.incumbent_x).far
+    state = replace(state, nearby_gaps_closed=state.nearby_gaps_closed + bounds.would_close(nearby))
+    if state.nearby_gaps_closed < state.settings.nearby_gaps:
+        return state
+    bounds = replace(bounds, lower_bound=-math.inf, nearby=min(nearby, best.cost), prices=solution.prices)
+    return replace(state, bounds=bounds, ending=("solved", endings.solved(best.guarantee)))
+
+
+def _residuals(state: State, step: Step) -> Residuals:
+    """Returns the centre's violation and the Lagrangian's slope there, which is W·d, with the gap and the step."""
+    cuts, values, best = state.cuts, step.problem.values, state.bounds.incumbent
+    violation = np.where(cuts.is_equality, np.abs(values), values)[1:].max(where=cuts.problem_rows[1:], initial=0.0)
+    gap = best.upper_bound - state.bounds.lower_bound if best and state.proved_lower_bound is not None else math.nan
+    change = step.solution.x - state.region.centre
+    return Residuals(float(violation), float(np.abs(step.metric @ change).max()), gap, float(np.linalg.norm(change)))
 
 
 def _solve_linear(state: State, problem: MasterProblem) -> tuple[State, Solution]:
@@ -127,7 +170,8 @@ def _split_wide_box(state: State, metric: Array) -> State:
     is_inside = old and (old.clip(region.centre) == region.centre).all()
     if not best or is_inside or not region.space.wide.any() or not state.settings.split_wide_box:
         return state
-    inner, probes = inner_box(region, metric, state.bounds.allowed_gap(best.cost))
+    rise = state.settings.probe_rise * state.bounds.allowed_gap(best.cost)
+    inner, probes = inner_box(region, np.sqrt(rise / np.maximum(metric.diagonal(), 1e-200)))
     return replace(state, inner_box=inner, probes=probes)
 
 
@@ -138,7 +182,7 @@ def _take_step(state: State, step: Step) -> State:
     predicted = step.model_cost + float(change @ step.metric @ change) / 2
     if best and predicted - best.upper_bound > settings.backtrack_gaps * (best.upper_bound - bounds.lower_bound):
         # Even the model's minimum is far above the incumbent, so the curvature here says nothing of the way back.
-        moved = region.moved_to((region.centre + state.history[bounds.incumbent_exchange].x) / 2)
+        moved = region.moved_to((region.centre + state.incumbent_x) / 2)
         return replace(state, region=moved, solution=step.solution, extrapolation=None, correction=None)
     end = state.correction.corrected_end(step) if state.correction else step.solution.x
     last, scaled = state.extrapolation, change / region.widths
@@ -168,7 +212,7 @@ def _note_progress(state: State, problem: MasterProblem, prices: Array) -> State
     is_optimal = abs(cost - bounds.lower_bound) <= bounds.allowed_gap(cost)
     count = state.borderline_optima + 1 if is_optimal and state.history[-1].feasibility == Feasibility.BORDERLINE else 0
     if count >= state.settings.most_borderline_optima:
-        reason = endings.ROUNDING if state.margins.rounding_fills_interior else endings.NO_INTERIOR
+        reason = _rounding(state) if state.margins.rounding_fills_interior else endings.NO_INTERIOR
         return replace(state, ending=("limit", reason))
     if (gap := merit_gap(problem, prices, bounds)) < state.settings.progress_ratio * state.progress_gap:
         state = replace(state, progress_at=state.exchanges, progress_gap=gap)
@@ -180,10 +224,16 @@ def _why_stalled(state: State) -> str:
         return _FAILURES[failure]
     bounds, margins = state.bounds, state.margins
     if bounds.incumbent is None:
-        return endings.ROUNDING if margins.rounding_fills_interior else endings.STALLED
+        return _rounding(state) if margins.rounding_fills_interior else endings.STALLED
+    if state.escapes.max() > state.settings.stalled_beyond and bounds.lower_bound < NO_BOUND:
+        return endings.UNBOUNDED
     gap = bounds.incumbent.upper_bound - bounds.lower_bound
     is_rounding = bounds.rounding_error + margins.rounding_cost > _ROUNDING_SHARE * gap
-    return endings.ROUNDING if is_rounding else endings.STALLED
+    return _rounding(state) if is_rounding else endings.STALLED
+
+
+def _rounding(state: State) -> str:
+    return endings.rounding(bool(state.region.space.wide.any()))
 
 
 def _find_domain(state: State) -> State:
@@ -195,17 +245,27 @@ def _find_domain(state: State) -> State:
 
 
 def _test_infeasibility(state: State, problem: MasterProblem, solution: Solution) -> State | None:
-    """Starts to reduce the conflict if the solution is a Farkas certificate, and otherwise returns None."""
-    if state.bounds.incumbent or not (agents := conflicting_agents(problem, solution)):
+    """Starts to reduce the conflict if the solution is a Farkas certificate. Returns None if it shows nothing."""
+    if state.bounds.incumbent or solution.status != "infeasible":
         return None
-    if not state.cuts.exact_subgradients:
-        return replace(state, ending=("limit", endings.UNPROVED_CLASH))
-    return _reduce_conflict(state, agents)
+    if conflict := proved_conflict(problem, solution, state.inner_box):
+        is_proved = state.cuts.is_checkable
+        return (
+            _reduce_conflict(state, conflict) if is_proved else replace(state, ending=("limit", endings.UNPROVED_CLASH))
+        )
+    if not state.region.space.wide.any() or not problem.seems_infeasible(solution):
+        return None
+    if state.unproved_conflicts >= state.settings.most_unproved_conflicts:
+        return replace(state, ending=("limit", endings.unconfirmed_conflict(True)))
+    used = (solution.prices != 0) & (problem.ranges > 0)
+    misses = np.abs(problem.values[used]) / problem.ranges[used] * problem.region.radius  # as distances
+    inner, probes = inner_box(state.region, math.inf, float(misses.max(initial=1.0)))
+    return replace(state, inner_box=inner, probes=probes, unproved_conflicts=state.unproved_conflicts + 1)
 
 
-def _reduce_conflict(state: State, agents: frozenset[int]) -> State:
+def _reduce_conflict(state: State, conflict: ConflictSearch) -> State:
     """Drops needless agents, and moves to a point that may satisfy all but the first undecided one."""
-    conflict = deletion_filter(agents, state.cuts, state.region, state.history)
+    conflict = deletion_filter(conflict, state.cuts, state.region, state.inner_box, state.history)
     if conflict.undecided is None:
         return replace(state, conflict=conflict, ending=("infeasible", ""))
     if conflict != state.conflict:

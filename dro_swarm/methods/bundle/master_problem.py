@@ -10,14 +10,19 @@ disaggregated master problem of a proximal bundle method, and without W it is Ke
 Methods, in Numerical Nonsmooth Optimization (2020).
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
+from dro_swarm.certificate.checker import Rejected
+from dro_swarm.certificate.duality import DualBound, minimum
+from dro_swarm.certificate.minorant import Minorant
 from dro_swarm.methods.bundle.affine_rows import AffineRows
-from dro_swarm.methods.bundle.cuts import Cuts, DualBound
+from dro_swarm.methods.bundle.cuts import Cuts
 from dro_swarm.methods.bundle.trust_region import TrustRegion
 from dro_swarm.problem.arrays import Array, Indices, Mask
+from dro_swarm.problem.expressions import intervals as iv
 from dro_swarm.problem.space import Space
 from dro_swarm.solvers.programs import Program, solve_linear, solve_quadratic
 from dro_swarm.solvers.sparse_matrix import SparseMatrix
@@ -40,8 +45,8 @@ class MasterProblem:
 
     def __init__(self, cuts: Cuts, region: TrustRegion, rows: Mask | None = None) -> None:
         self.cuts, self.region = cuts, region
-        self._chosen = cuts.problem_rows if rows is None else rows
-        self._equalities = AffineRows(cuts, self._chosen & cuts.is_equality, region.space)
+        self.chosen = cuts.problem_rows if rows is None else rows
+        self._equalities = AffineRows(cuts, self.chosen & cuts.is_equality, region.space)
         self._unit = region.widths * region.step_scale
         self._slopes = cuts.subgradient * (self._unit * ~region.space.fixed)
         self._slope_norms = np.abs(self._slopes).sum(axis=1)
@@ -59,7 +64,7 @@ class MasterProblem:
         least_units = region.settings.least_epigraph_unit * self._row_units[cuts.component_row]
         self._epigraph_units = np.maximum(rises, least_units)
         is_sum = (np.bincount(cuts.component_row, minlength=len(cuts.rows)) > 1) | (np.arange(len(cuts.rows)) == 0)
-        self._has_epigraph = self._chosen & ~cuts.is_equality & is_sum
+        self._has_epigraph = self.chosen & ~cuts.is_equality & is_sum
         self.values = cuts.row_sums(component_values)  # of each row at the centre
         self.ranges = cuts.row_sums(rises) / region.step_scale  # each row's change across the trust region
 
@@ -69,16 +74,32 @@ class MasterProblem:
         of_x = np.abs(self.cuts.subgradient[self._highest_cut]) @ np.spacing(np.abs(self.region.centre))
         return self.cuts.row_sums(self._errors[self._highest_cut] + of_x)
 
-    def dual_bound(self, solution: Solution, box: Space | None = None) -> DualBound:
+    def aggregate_cut(self, solution: Solution, x: Array) -> Minorant | None:
+        """Returns a plane that is below the cost, or for a dual ray below 0, at every feasible point, if confirmed."""
+        try:
+            plane = self.cuts.aggregate(solution.multipliers, solution.prices, x)
+        except Rejected:
+            return None
+        return plane._replace(value=iv.subtract(plane.value, iv.exact(solution.equality_error)))
+
+    def dual_bound(self, solution: Solution, box: Space | None = None, near: Array | None = None) -> DualBound:
         """Bounds the cost over the box from below. For a dual ray, a positive bound proves infeasibility."""
         box = box or self.region.space
-        return self.cuts.dual_bound(solution.multipliers, self.region.centre, box, solution.equality_error)
+        x = box.clip(self.region.centre if near is None else near)
+        if solution.status == "failed" or (plane := self.aggregate_cut(solution, x)) is None:
+            return DualBound(-math.inf, -math.inf, -math.inf, 0.0)
+        return minimum(plane, x, box, self.region.nearby_radius(x))
+
+    def seems_infeasible(self, solution: Solution) -> bool:
+        """Says whether this is a Farkas certificate but for rounding errors times a wide side."""
+        return solution.status == "infeasible" and self.dual_bound(solution).far > 0
 
     def solve(self, hessian: Array | None = None, margins: Array | float = 0.0) -> Solution:
         """Solves the problem for W = `hessian`. Without one, it solves the linear program over the whole box."""
         cuts, region, x, space = self.cuts, self.region, self.region.centre, self.region.space
         if (ray := self._equalities.farkas_certificate(x)) is not None:
-            return Solution("infeasible", x, ray, np.zeros(len(cuts.rows)))
+            self._make_dual_feasible(ray, prices := np.zeros(len(cuts.rows)))
+            return Solution("infeasible", x, ray, prices, self._equalities.allowance(prices, x))
         radius = np.inf if hessian is None else min(region.settings.longest_step, 1 / region.step_scale)
         lower = np.maximum((space.lower - x) / self._unit, -radius)
         upper = np.minimum((space.upper - x) / self._unit, radius)
@@ -89,7 +110,7 @@ class MasterProblem:
         most_change = self._slope_norms + in_epigraph * self._slope_norms[self._highest_cut][cuts.component]
         can_be_active = (slacks < max(-lower.min(), upper.max()) * most_change) | (in_epigraph & (slacks == 0))
         can_be_active |= not region.settings.drop_inactive_cuts
-        kept = np.flatnonzero((self._chosen & ~cuts.is_equality)[cuts.row] & can_be_active)
+        kept = np.flatnonzero((self.chosen & ~cuts.is_equality)[cuts.row] & can_be_active)
         sums = np.flatnonzero(self._has_epigraph[1:]) + 1
         matrix, norms = self._constraint_matrix(kept, sums)
         residuals = self._equalities.to_orthonormal @ self._equalities.residuals(x)
@@ -108,8 +129,9 @@ class MasterProblem:
         multipliers[kept], prices[sums] = np.maximum(of_cuts, 0), np.maximum(of_sums, 0)
         prices[0] = self._has_epigraph[0] and answer.status == "solved"
         self._make_dual_feasible(multipliers, prices)
-        end = space.clip(x + answer.point[: len(x)] * self._unit)
-        return Solution(answer.status, end, multipliers, prices, self._equalities.bound_error(of_equalities, x))
+        end = space.clip(x + np.clip(answer.point[: len(x)], lower, upper) * self._unit)
+        error = self._equalities.bound_error(of_equalities, x) if prices[0] else self._equalities.allowance(prices, x)
+        return Solution(answer.status, end, multipliers, prices, error)
 
     def _constraint_matrix(self, kept: Indices, sums: Indices) -> tuple[SparseMatrix, Array]:
         """Stacks the equalities, the kept cuts and the summed rows. It also returns what each line was divided by."""
@@ -127,7 +149,7 @@ class MasterProblem:
         return SparseMatrix.of(on_d).extended((len(norms), size + len(epigraphs)), lines, columns, entries), norms
 
     def _make_dual_feasible(self, multipliers: Array, prices: Array) -> None:
-        """Makes each component's multipliers add up to its row's price, so the bound holds whatever the solver did."""
+        """Makes each component's multipliers add up to its row's price, whatever the solver did."""
         cuts = self.cuts
         totals = np.bincount(cuts.component, multipliers, len(cuts.components))
         has_epigraph = self._has_epigraph[cuts.component_row]

@@ -5,8 +5,9 @@ from functools import cached_property
 import numpy as np
 
 from dro_swarm.certificate.feasibility import Feasibility
+from dro_swarm.certificate.planes import PlaneChecker, is_checkable
 from dro_swarm.errors import quote
-from dro_swarm.methods.bundle.report import COMPONENT, SUBGRADIENT, VALUE, Failure, Kind, Report
+from dro_swarm.methods.bundle.report import AFFINE, COMPONENT, SUBGRADIENT, VALUE, Failure, Kind, Report, cut_table
 from dro_swarm.methods.bundle.rows import Row, coupled_number
 from dro_swarm.methods.bundle.settings import Settings
 from dro_swarm.methods.bundle.state import State
@@ -43,13 +44,11 @@ class Oracle:
         ]
         domain = [Row(Kind.DOMAIN, number, Adversary(each), settings) for number, each in enumerate(conditions)]
         self._rows = [*self._private, self._cost, *self._coupled, *domain]
-        self._exact_subgradients = all(isinstance(function, Formula) for function in me.problem.functions)
+        self._is_checkable = all(is_checkable(rows.function) for rows in auditor.all_rows)
         self._cuts_sent = 0
         self._farthest = np.inf  # the largest |x| since the affine cuts were last sent
         self._hessians: list[Array] = []  # the terms of the latest report's
-        self.checks: list[
-            tuple[Feasibility, float]
-        ] = []  # by exchange: of the private constraints, with their violation
+        self.checks = list[tuple[Feasibility, float]]()  # by exchange: of the private constraints, and their violation
         self.failure_message = ""  # names the function that last had no cut
 
     @cached_property
@@ -61,9 +60,8 @@ class Oracle:
         """Finds each row's worst case at x, proves what it can, and linearises the rows."""
         worst = {row: row.adversary.search(x) for row in self._rows}
         feasibility, violation = self._check_private(x, worst, state)
-        cost_is_exact = self._cost.adversary.maximiser.exact
         if feasibility >= Feasibility.SEARCHED:  # only then can x be an incumbent, which needs upper bounds
-            for row in [*([] if cost_is_exact else [self._cost]), *self._coupled]:
+            for row in [self._cost, *self._coupled]:
                 worst[row] = row.adversary.enclose(x, state.precision(row.kind, row.number), worst[row])
         tables = self._restart_affine_cuts(x)
         multipliers, failure, of_constraints = state.multipliers(self._me.index), Failure.NONE, []
@@ -93,10 +91,10 @@ class Oracle:
             x,
             feasibility,
             failure,
-            self._exact_subgradients,
+            self._is_checkable,
             self._problem.convexity == "proved",
             cost.value,
-            min(cost.bound, cost.value + (0.0 if cost_is_exact else state.precision(Kind.COST, 0))),
+            cost.bound,
             self._coupled_terms(worst),
             np.concatenate([np.empty((0, SUBGRADIENT + len(x))), *tables]),
             np.sum(hessians, axis=0) if hessians else None,
@@ -137,13 +135,14 @@ class Oracle:
         self._farthest = size
         for row in self._rows:
             row.resend()
-        own, tables = self._problem.equalities, []
+        own, domain, tables = self._problem.equalities, self._problem.domain, []
         systems = [(Kind.EQUALITY, list(range(len(own))), own)] if len(own) else []
         for label, term in self._problem.balances.items():
             systems.append((Kind.COUPLED_EQUALITY, [coupled_number(label, at) for at in range(len(term))], term))
         for kind, numbers, system in systems:
-            names = [(kind, number, 0, True) for number in numbers]
-            tables.append(self._counted(np.column_stack([names, *system.residuals(x), system.matrix])))
+            assert system.node is not None
+            planes = PlaneChecker(Formula(domain, system.node, "", True)).at(domain.at(x)[None])
+            tables.append(self._counted(cut_table(kind, np.array(numbers), AFFINE, planes, domain.space)))
         return tables
 
     def _counted(self, table: Array) -> Array:

@@ -24,7 +24,8 @@ def enter_domain(cuts: Cuts, region: TrustRegion, failure: Failure, seed: int) -
     moved = leave_overflow(cuts, region) if failure == Failure.OVERFLOW else None
     moved = moved or move_inside(cuts, region, complete_rows(cuts))
     if (np.abs(moved.centre - region.centre) < region.settings.restart_below * moved.widths).all():
-        return moved.moved_to(np.random.default_rng(seed).uniform(region.space.lower, region.space.upper))
+        box = region.space.around(region.centre, region.settings.least_radius)
+        return moved.moved_to(np.random.default_rng(seed).uniform(box.lower, box.upper))
     return moved
 
 

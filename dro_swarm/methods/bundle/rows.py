@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dro_swarm.certificate.planes import Planes
 from dro_swarm.methods.bundle.branches import Branch, BranchVector, NewCuts
-from dro_swarm.methods.bundle.cuts import SLOPE_ROUND_OFF
-from dro_swarm.methods.bundle.report import ERROR, KIND, NUMBER, SUBGRADIENT, VALUE, Kind
+from dro_swarm.methods.bundle.report import Kind, cut_table
 from dro_swarm.methods.bundle.settings import Settings
 from dro_swarm.problem.arrays import Array
 from dro_swarm.problem.function import Formula
@@ -71,14 +71,11 @@ class Row:
         """Records the cuts as sent, and returns their table with the values at the report's point `x`."""
         for sender, cuts in zip(self._senders, linearisation.cuts, strict=True):
             sender.record_sent(first_number, cuts)
-            first_number += len(cuts.table)
-        table = np.concatenate([cuts.table for cuts in linearisation.cuts])
-        table[:, KIND], table[:, NUMBER] = self.kind, self.number
-        if linearisation.x is not x:
-            step, subgradients = x - linearisation.x, table[:, SUBGRADIENT:]
-            table[:, VALUE] += subgradients @ step
-            table[:, ERROR] += SLOPE_ROUND_OFF * len(step) * (np.abs(subgradients) @ np.abs(step))
-        return table
+            first_number += len(cuts.sources)
+        planes = Planes.joined([cuts.planes for cuts in linearisation.cuts])
+        components = np.concatenate([cuts.components for cuts in linearisation.cuts])
+        planes = planes if linearisation.x is x else planes.moved(x)
+        return cut_table(self.kind, self.number, components, planes, self.adversary.function.domain.space)
 
     def resend(self) -> None:
         """Lets the next linearisation repeat cuts that were sent before."""

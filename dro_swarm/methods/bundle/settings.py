@@ -8,6 +8,7 @@ class Settings:
     # The master problem and its trust region
     proximal_weight: float = 0.1  # of the merit gap, charged for a step across the box
     longest_step: float = 1e4  # times the expected step
+    remote_centre: float = 5e4  # times the size of the box's point nearest 0: such a middle is no place to start
     least_step_scale: float = 1e-12
     least_radius: float = 10.0  # which is also the first
     radius_growth: float = 1e3  # the radius is at most this many times the last step
@@ -41,6 +42,10 @@ class Settings:
     progress_ratio: float = 0.7  # the merit gap must fall by this factor; anything slower takes hundreds of exchanges
     patience: int = 40  # exchanges without progress
     most_borderline_optima: int = 3
+    nearby_gaps: int = 3  # exchanges that fail to bound the cost over a wide box, after which a bound nearby will do
+    most_unproved_conflicts: int = 1
+    unbounded_beyond: float = 1e30  # a variable without a bound has run away when the incumbent has it so large
+    stalled_beyond: float = 1e10  # or so large, when the search stalls without any lower bound
     # Restoration
     interior_depth: float = 3e-2  # of a row's range
     exponent_limits: tuple[float, ...] = (1.0, 10.0, 100.0, 600.0)  # tried in turn after an overflow

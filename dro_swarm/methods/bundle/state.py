@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from dro_swarm.certificate.duality import NO_BOUND
 from dro_swarm.methods.bundle.acceleration import Extrapolation, SecondOrderCorrection
 from dro_swarm.methods.bundle.bounds import Bounds
 from dro_swarm.methods.bundle.conflict import ConflictSearch
@@ -17,7 +18,7 @@ from dro_swarm.methods.bundle.step import Margins
 from dro_swarm.methods.bundle.trust_region import TrustRegion
 from dro_swarm.problem.arrays import Array
 from dro_swarm.problem.space import Space
-from dro_swarm.protocol.messages import Status
+from dro_swarm.protocol.messages import Residuals, Status
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,13 +39,16 @@ class State:
     progress_at: int = 0  # the last exchange that made progress
     progress_gap: float = math.inf  # the merit gap then
     borderline_optima: int = 0  # optimal trial points in a row that lay on a constraint's very boundary
+    nearby_gaps_closed: int = 0  # exchanges in which only a bound round the incumbent met the tolerance
+    unproved_conflicts: int = 0  # exchanges in which the cuts left no point, though only nearby for sure
+    residuals: Residuals = field(default_factory=Residuals)
     conflict: ConflictSearch = field(default_factory=ConflictSearch)
     ending: tuple[Status, str] | None = None
 
     @staticmethod
     def initial(space: Space, swarm_size: int, tolerance: float, settings: Settings) -> "State":
         region = TrustRegion(space, settings, space.centre, np.ones(space.size)).with_radius(settings.least_radius)
-        cuts = Cuts(np.empty((0, SUBGRADIENT + space.size)), np.empty((0, space.size)))
+        cuts = Cuts(space, np.empty((0, SUBGRADIENT + space.size)), np.empty((0, space.size)))
         margins = Margins(np.zeros(1), settings.widest_margin, tolerance)
         return State(settings, swarm_size, cuts, region, Bounds(tolerance), margins)
 
@@ -54,9 +58,19 @@ class State:
 
     @property
     def proved_lower_bound(self) -> float | None:
-        """The lower bound, unless cuts come from finite differences, which may be a little too high."""
-        is_proved = self.cuts.exact_subgradients and not self.conflict.agents and np.isfinite(self.bounds.lower_bound)
+        """The lower bound, unless there is none, or some cuts are unchecked and may be a little too high."""
+        is_proved = self.cuts.is_checkable and not self.conflict.agents and self.bounds.lower_bound > NO_BOUND
         return self.bounds.lower_bound if is_proved else None
+
+    @property
+    def incumbent_x(self) -> Array:
+        return self.history[self.bounds.incumbent_exchange].x
+
+    @property
+    def escapes(self) -> Array:
+        """How far the incumbent lies from the start, in each variable that has no bound."""
+        is_watched = self.region.space.is_open & bool(self.bounds.incumbent)
+        return np.where(is_watched, np.abs(self.incumbent_x - self.history[0].x), 0.0)
 
     @property
     def prices(self) -> Array:
@@ -83,5 +97,6 @@ class State:
     def precision(self, kind: Kind, number: int) -> float:
         """Says how closely one agent must bound the worst case of its term in the cost or in a coupled row."""
         row, margins = self.cuts.rows.get(row_key(kind, -1, number), 0), self.margins
-        room = abs(float(margins.by_row[row])) if 0 < row < len(margins.by_row) else margins.allowed_gap
+        has_margin = 0 < row < len(margins.by_row) and self.cuts.problem_rows[row]
+        room = abs(float(margins.by_row[row])) if has_margin else margins.allowed_gap
         return room * self.settings.enclosure_share / self.swarm_size

@@ -64,7 +64,11 @@ def proximal_metric(reports: Sequence[Report], problem: MasterProblem, gap: floa
 def proximal_step(problem: MasterProblem, metric: Array, last: Margins, bounds: Bounds) -> Step:
     """Solves the master problem, and enlarges the trust region for as long as that holds no solution."""
     step = _with_margins(problem, metric, last, bounds)
-    regions = problem.region.enlargements() if problem.region.settings.enlarge_if_infeasible else iter(())
+    if step.solution.status == "solved" or not problem.region.settings.enlarge_if_infeasible:
+        return step
+    if problem.region.space.wide.any() and problem.seems_infeasible(problem.solve()):
+        return step  # in a region so large that the conflict is below the solver's tolerance, it would find a point
+    regions = problem.region.enlargements()
     while step.solution.status != "solved" and (region := next(regions, None)):
         step = _with_margins(MasterProblem(problem.cuts, region), metric, step.margins, bounds)
     return step

@@ -1,10 +1,12 @@
 """The trust region round the trial point, which bounds the next step and sets the master problem's scale."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from dro_swarm.certificate.duality import nearby_radius
 from dro_swarm.methods.bundle.settings import Settings
 from dro_swarm.problem.arrays import Array
 from dro_swarm.problem.space import Space
@@ -35,7 +37,11 @@ class TrustRegion(NamedTuple):
         """The share of the radius that steps have used. The rest is room to grow, and says nothing of the scale."""
         return max(self.settings.least_radius / self.radius, self.settings.least_travelled_share)
 
-    def with_radius(self, radius: float) -> "TrustRegion":
+    def nearby_radius(self, x: Array) -> Array:
+        """Returns the half-widths of the box round x within which a bound is given if none holds everywhere."""
+        return nearby_radius(x, self.space, replace(self.space, lower=-np.ones(len(x)), upper=np.ones(len(x))))
+
+    def with_radius(self, radius: Array | float) -> "TrustRegion":
         widths = self.box_widths
         return self._replace(widths=np.where(self.space.wide, np.minimum(widths, radius), widths))
 
@@ -49,9 +55,8 @@ class TrustRegion(NamedTuple):
             yield (region := region.with_radius(self.settings.radius_growth * region.radius))
 
     def moved_to(self, x: Array) -> "TrustRegion":
-        """Centres the region on x, and expects a step as long as this one. Only a long step lets the radius grow."""
+        """Centres the region on x, and expects as long a step again. Only a long step lets a side's radius grow."""
         step, settings = np.abs(x - self.centre), self.settings
-        longest = float(step.max(where=self.space.wide, initial=0.0))
-        most = np.inf if longest > settings.long_step * self.radius else self.radius
-        moved = self.with_radius(max(settings.least_radius, min(settings.radius_growth * longest, most)))
+        most = np.where(step > settings.long_step * self.widths, np.inf, self.widths)
+        moved = self.with_radius(np.maximum(settings.least_radius, np.minimum(settings.radius_growth * step, most)))
         return moved._replace(centre=x, step_scale=min(max(*(step / moved.widths), settings.least_step_scale), 1.0))

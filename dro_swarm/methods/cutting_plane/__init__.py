@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dro_swarm.errors import quote
+from dro_swarm.errors import SwarmError, quote
 from dro_swarm.methods.cutting_plane.basis import Basis
 from dro_swarm.methods.cutting_plane.oracle import examine
 from dro_swarm.methods.method import Method, Options, option
@@ -15,7 +15,7 @@ from dro_swarm.problem.arrays import Array
 from dro_swarm.problem.problem import SHAPED_SETS, LocalProblem
 from dro_swarm.protocol.agent import Agent
 from dro_swarm.protocol.messages import Message, Outcome, Protocol
-from dro_swarm.solvers.outer_model import finite_tangent, is_affine, plane, undefined_function
+from dro_swarm.solvers.outer_model import OwnPlanes, is_affine, summed, undefined_function
 
 _PHASE = "cuts"
 _TILT = 0.02  # of gap_tolerance, which breaking ties may cost
@@ -34,7 +34,8 @@ class CuttingPlaneOptions(Options):
 
 def cutting_plane(me: Agent, options: CuttingPlaneOptions) -> Protocol[Outcome]:
     """Beside the cuts run floods, each of which proposes the mean estimate and judges the previous proposal."""
-    basis = yield from _first_basis(me, options)
+    own = OwnPlanes(me.problem)
+    basis = yield from _first_basis(me, own, options)
     width, linear = me.problem.space.size + 2, is_affine(me.problem.cost)
     examined, proposal = None, None
 
@@ -46,7 +47,7 @@ def cutting_plane(me: Agent, options: CuttingPlaneOptions) -> Protocol[Outcome]:
     def report() -> None:
         cost, violation = math.inf, math.inf
         if proposal is not None:
-            cost, violation, cuts = examine(me, proposal, *ceilings(), thorough=True)
+            cost, violation, cuts = examine(me, own, proposal, *ceilings(), thorough=True)
             basis.add(cuts)
         me.relay.post(np.append([basis.empty, basis.bound, cost, violation], basis.x), me.slot, awaited=False)
 
@@ -58,7 +59,7 @@ def cutting_plane(me: Agent, options: CuttingPlaneOptions) -> Protocol[Outcome]:
         basis.add(np.concatenate([np.empty(0), *heard]).reshape(-1, width))
         if examined is not basis.x:
             examined = basis.x
-            if basis.add(examine(me, examined, *ceilings()).cuts):
+            if basis.add(examine(me, own, examined, *ceilings()).cuts):
                 me.note("cut")
         if (reports := me.relay.collect()) is None:
             continue
@@ -75,14 +76,15 @@ def cutting_plane(me: Agent, options: CuttingPlaneOptions) -> Protocol[Outcome]:
         report()
 
 
-def _first_basis(me: Agent, options: CuttingPlaneOptions) -> Protocol[Basis]:
+def _first_basis(me: Agent, own: OwnPlanes, options: CuttingPlaneOptions) -> Protocol[Basis]:
     """Floods one plane for each cost, which keeps the linear program bounded. Linear costs are summed into one."""
     problem, space = me.problem, me.problem.space
     owner = me.swarm_size if is_affine(problem.cost) else me.index
-    own = plane(owner, *finite_tangent(problem.cost, problem.domain.at(problem.start)), problem.start, space)
-    planes = np.array((yield from me.gather(own, Message(problem.start, "first planes"))))
+    if not len(plane := own.below(owner, problem.cost, problem.domain.at(problem.start))):
+        raise SwarmError(f"no plane below {quote(problem.cost.text)} could be confirmed at the start")
+    planes = np.array((yield from me.gather(plane[0], Message(problem.start, "first planes"))))
     linear = planes[:, 0] == me.swarm_size
-    first = np.vstack([planes[~linear], np.append(me.swarm_size, planes[linear, 1:].sum(axis=0))])
+    first = np.vstack([planes[~linear], summed(me.swarm_size, planes[linear], space)])
     # A random slope is level in no face of the cuts, so all who hold the same cuts find the same point.
     direction = np.random.default_rng(0).uniform(1, 2, space.size)
     return Basis(first, space, _TILT * options.gap_tolerance * direction / direction.sum(), options.spare_cuts)

@@ -10,8 +10,9 @@ from dro_swarm.problem.arrays import Array
 from dro_swarm.protocol.agent import Agent
 from dro_swarm.protocol.lockstep import gather_in_step
 from dro_swarm.protocol.messages import Message, Protocol
-from dro_swarm.solvers.outer_model import CONSTRAINT, lowest, plane
-from dro_swarm.worst_case.subgradients import worst_tangent
+from dro_swarm.solvers.outer_model import CONSTRAINT, OwnPlanes, lowest
+from dro_swarm.worst_case.adversary import Adversary
+from dro_swarm.worst_case.subgradients import worst_point
 
 MOST_FLOODS = 5  # each about doubles the digits, as in Newton's method
 _FLOODS_KEPT = 20
@@ -22,6 +23,8 @@ class CommonPoint:
     def __init__(self, me: Agent, units: Array, violation_tolerance: float) -> None:
         self._me, self._space, self._units, self._tolerance = me, me.problem.space, units, violation_tolerance
         self._near = _NEAR * typical_length(self._space, units)
+        self._own = OwnPlanes(me.problem)
+        self._constraints = [*me.auditor.constraints, *map(Adversary, self._own.sides)]
         self._floods: deque[Array] = deque(maxlen=_FLOODS_KEPT)
 
     def near(self, x: Array, unrest: float) -> Protocol[Array]:
@@ -39,12 +42,18 @@ class CommonPoint:
     def lower_bound(self) -> float:
         """Where costs and constraints are flat this closes long before the bound from the prices does."""
         me = self._me
-        return me.common.once(("planes", me.slot), lambda: lowest(np.vstack(self._floods), self._space).bound)
+        planes = np.vstack(self._floods)
+        if not set(range(me.swarm_size)).issubset(planes[:, 0].tolist()):  # a sum that lacks a cost bounds nothing
+            return -np.inf
+        return me.common.once(("planes", me.slot), lambda: lowest(planes, self._space).bound)
 
     def _report(self, x: Array, unrest: float) -> Array:
         """Whether `x` lies in this agent's set, and then its planes."""
         me = self._me
-        walls, values, misses = walls_at(me.auditor, x, self._units)
+        _, values, misses = walls_at(me.auditor, x, self._units)
         inside = (values <= self._tolerance / 2).all() and (misses <= self._near).all()
-        cost = plane(me.index, *worst_tangent(me.auditor.cost, x), x, self._space)
-        return np.hstack([inside, cost, *walls[misses >= -max(unrest, self._near)]])
+        near = [self._constraints[at] for at in np.flatnonzero(misses >= -max(unrest, self._near)).tolist()]
+        owned = [(me.index, me.auditor.cost), *((CONSTRAINT, each) for each in near)]
+        return np.append(
+            inside, np.vstack([self._own.below(owner, each.function, worst_point(each, x)) for owner, each in owned])
+        )

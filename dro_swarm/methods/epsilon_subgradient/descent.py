@@ -45,7 +45,7 @@ class Descent:
 
     def run(self, iterations: range, steps: Steps) -> Protocol[Run]:
         me, (epsilon, epsilon_power), origin, units = self._me, self._options.errors, self.x, self.units
-        prices, offset, dual_sum, squares = Prices(iterations, len(origin)), 0 * origin, 0 * origin, 0.0
+        prices, offset, dual_sum, squares = Prices(iterations, me), 0 * origin, 0 * origin, 0.0
         for k in iterations:
             me.iteration, x = k, self.x
             apart, dual_apart = self._differences((yield Message(x, "descent", k, self.dual)))
@@ -56,9 +56,10 @@ class Descent:
                 length = np.array([math.sqrt(direction @ direction + apart @ apart)])
                 step /= max(steps.norm_floor, (yield from agree_on_max(me, length, x, "normalising")).item())  # (20)
             moved = self._projection.solve(x - step * units * direction)  # (6), for x
+            part = len(self._neighbours) * steps.link_weight * (np.abs(x - prices.origin) / units + np.abs(self.dual))
             self.x, self.dual = x if moved is None else moved, self.dual + step * apart  # and for v
 
-            weight, move = prices.add(k, step, step * pull / units), (self.x - x) / units
+            weight, move = prices.add(k, step, step * pull / units, step * part / units), (self.x - x) / units
             offset += weight * (self.x - origin)
             dual_sum += weight * self.dual
             squares += weight * float(move @ move)

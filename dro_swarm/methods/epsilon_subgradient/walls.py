@@ -6,7 +6,7 @@ import numpy as np
 
 from dro_swarm.problem.arrays import Array
 from dro_swarm.problem.space import Space
-from dro_swarm.solvers.outer_model import CONSTRAINT, heights, plane
+from dro_swarm.solvers.outer_model import CONSTRAINT, heights
 from dro_swarm.solvers.programs import Program, solve_quadratic
 from dro_swarm.solvers.sparse_matrix import SparseMatrix
 from dro_swarm.worst_case.auditor import Auditor
@@ -19,15 +19,19 @@ _ROUNDS = 30
 
 
 def walls_at(auditor: Auditor, x: Array, units: Array) -> tuple[Array, Array, Array]:
-    """A plane for each constraint and each side of an equality, its value at `x`, and how far `x` lies beyond it."""
+    """A plane for each constraint and each side of an equality, its value at `x`, and how far `x` lies beyond it.
+
+    The planes are unchecked. One without a slope is infinitely far away, and has the value 0.
+    """
     space, equalities = auditor.problem.space, auditor.problem.equalities
     tangents = [worst_tangent(adversary, x) for adversary in auditor.constraints]
     for row, residual in zip(equalities.matrix, equalities.matrix @ x - equalities.target, strict=True):
         tangents += [(residual, row), (-residual, -row)]
-    sloping = [(value, slope) for value, slope in tangents if slope.any()]
-    walls = np.reshape([plane(CONSTRAINT, value, slope, x, space) for value, slope in sloping], (-1, len(x) + 2))
-    values = np.array([value for value, _ in sloping])
-    return walls, values, values / np.linalg.norm(walls[:, 2:] * units, axis=1)
+    slopes = np.reshape([slope for _, slope in tangents], (-1, len(x)))
+    lengths = np.linalg.norm(slopes * units, axis=1)
+    values = np.array([value for value, _ in tangents]) * (lengths > 0)
+    walls = np.column_stack([np.full(len(values), CONSTRAINT), values + slopes @ (space.centre - x), slopes])
+    return walls, values, np.divide(values, lengths, out=np.full(len(values), -np.inf), where=lengths > 0)
 
 
 def nearest_within(walls: Array, x: Array, space: Space, units: Array) -> Array:

@@ -11,10 +11,8 @@ from dro_swarm.methods.interior_point.solver import Info
 from dro_swarm.problem.arrays import Array
 from dro_swarm.problem.problem import Convexity, is_void, prices_from, row_name
 from dro_swarm.protocol.agent import Agent
-from dro_swarm.protocol.messages import Outcome
+from dro_swarm.protocol.messages import CLASHING_LABELS, Outcome
 from dro_swarm.worst_case.adversary import TIGHT_ROWS
-
-CLASHING_LABELS = "coupled_conflict"  # a detail of a result
 
 
 def outcome(me: Agent, info: Info) -> Outcome:

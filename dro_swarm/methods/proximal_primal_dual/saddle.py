@@ -35,7 +35,7 @@ class SaddleSearch:
     def run(self, iterations: range, phase: str) -> Protocol[tuple[Prices, Array, Array]]:
         """Returns the run's prices, and its averages of the estimate and of the multipliers."""
         me, options, x, multipliers = self._me, self._options, self.x, self.multipliers
-        prices, total, dual_total = Prices(iterations, len(x)), np.zeros(len(x)), np.zeros(len(multipliers))
+        prices, total, dual_total = Prices(iterations, me), np.zeros(len(x)), np.zeros(len(multipliers))
         for k in iterations:
             me.iteration, step = k if self._with_cost else 0, options.step_size / k**options.step_power
             saying = Message(x, phase, me.iteration, multipliers)
@@ -47,7 +47,7 @@ class SaddleSearch:
             for row, term in self._terms:
                 mixed[row] += step * worst_value(term, x)
             multipliers = self._project(mixed)
-            weight = prices.add(k, step, pull)
+            weight = prices.add(k, step, pull, np.abs(saying.estimate - prices.origin))
             total += weight * x
             dual_total += weight * multipliers
         self.x, self.multipliers = x, multipliers

@@ -14,10 +14,11 @@ from dro_swarm.methods.scenario_approach.sample_plan import SamplePlan, SampleRe
 from dro_swarm.methods.scenario_approach.sample_size import risk_shown
 from dro_swarm.methods.scenario_approach.samples import Samples
 from dro_swarm.problem.arrays import Array
+from dro_swarm.problem.function import Function
 from dro_swarm.protocol.agent import Agent
 from dro_swarm.protocol.messages import Message, Outcome, Protocol
 from dro_swarm.protocol.stopping.duality_gap import Tolerances
-from dro_swarm.solvers.outer_model import CONSTRAINT, PlaneAverage, finite_tangent, lowest, plane
+from dro_swarm.solvers.outer_model import CONSTRAINT, OwnPlanes, PlaneAverage, finite_tangent, lowest
 
 _FIRST_CHECK = 200  # steps
 _GROWTH = 0.4  # of the steps so far, before the next check
@@ -34,8 +35,8 @@ class Stepper(ABC):
 
     def __init__(self, me: Agent, samples: Samples) -> None:
         self.me, self.samples, self.x = me, samples, me.problem.start
-        self.cost_planes = PlaneAverage(me.index, me.problem.space)
-        self.constraint_planes = PlaneAverage(CONSTRAINT, me.problem.space)
+        self.own = OwnPlanes(me.problem)
+        self.cost_planes, self.constraint_planes = PlaneAverage(me.index, self.own), PlaneAverage(CONSTRAINT, self.own)
 
     @abstractmethod
     def step(self) -> Protocol[None]:
@@ -44,19 +45,19 @@ class Stepper(ABC):
     def take_planes(self, probes: Array) -> list[Array]:
         cost = self.me.problem.cost
         # So that there is a plane even if the cost took no part in any step.
-        self.cost_planes.add(1e-100, *finite_tangent(cost, self.samples.worst(cost, self.x)), self.x)
-        averages = [each for each in (self.cost_planes.take(), self.constraint_planes.take()) if each is not None]
-        return [*averages, *self._tangents(probes)]
+        self.cost_planes.add(cost, 1e-100, self.samples.worst(cost, self.x))
+        return [*self.cost_planes.take(), *self.constraint_planes.take(), *self._tangents(probes)]
 
     def _tangents(self, probes: Array) -> list[Array]:
         """At each probe, the nearest constraint's, for its worst sample. An average holds slack samples too."""
-        problem, planes = self.me.problem, []
+        chosen: dict[Function, list[Array]] = {}
         for x in probes:
-            tangents = [finite_tangent(each, self.samples.worst(each, x)) for each in problem.constraints]
-            if sloping := [(value, slope) for value, slope in tangents if slope.any()]:
-                value, slope = max(sloping, key=lambda tangent: tangent[0] / math.hypot(*tangent[1]))
-                planes.append(plane(CONSTRAINT, value, slope, x, problem.space))
-        return planes
+            points = {each: self.samples.worst(each, x).copy() for each in self.me.problem.constraints}
+            tangents = {each: finite_tangent(each, point) for each, point in points.items()}
+            if misses := {each: value / math.hypot(*slope) for each, (value, slope) in tangents.items() if slope.any()}:
+                nearest = max(misses, key=misses.__getitem__)
+                chosen.setdefault(nearest, []).append(points[nearest])
+        return [plane for each, found in chosen.items() for plane in self.own.below(CONSTRAINT, each, np.array(found))]
 
 
 class _Standing(NamedTuple):
@@ -143,7 +144,10 @@ class ScenarioApproach:
         space = self._me.problem.space
         points = np.array([report[1 : 1 + space.size] for report in reports])
         spread = max(float(np.linalg.norm(points - point, axis=1).max()) for point in points)
-        model = lowest(np.concatenate(self._planes).reshape(-1, space.size + 2), space)
+        planes = np.concatenate(self._planes).reshape(-1, space.size + 2)
+        if not set(range(len(reports))).issubset(planes[:, 0].tolist()):  # a sum that lacks a cost bounds nothing
+            return (mean := space.clip(points.mean(axis=0))), spread, -math.inf, mean
+        model = lowest(planes, space)
         mean, bound = space.clip(points.mean(axis=0)), math.inf if model.status == "infeasible" else model.bound
         return mean, spread, bound, model.x if model.status == "solved" else mean
 

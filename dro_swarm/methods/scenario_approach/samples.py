@@ -67,16 +67,19 @@ class Samples:
         points[:, : self._size] = x
         return np.fmin(function.values(points), np.inf)
 
-    def combined_tangent(self, function: Function, x: Array, numbers: Indices, weights: Array) -> tuple[float, Array]:
-        """The weighted sum of these samples' tangents at `x`: its height there, and its slope."""
-        points = self._points[numbers]
+    def points(self, numbers: Indices, x: Array) -> Array:
+        """Some samples, at the decision `x`."""
+        points: Array = self._points[numbers]
         points[:, : self._size] = x
+        return points
+
+    def combined_slope(self, function: Function, points: Array, weights: Array) -> Array:
+        """The weighted sum of the function's slopes at these points."""
         values, gradients = zip(*map(function.gradient, points), strict=True)
-        height, slope = float(weights @ values), np.array(gradients)[:, : self._size].T @ weights
-        if abs(height) + np.abs(slope).sum() < STEEPEST * weights.min():
-            return height, slope
-        values, slopes = zip(*(finite_tangent(function, point) for point in points), strict=True)
-        return float(weights @ values), weights @ np.array(slopes)
+        slope: Array = np.array(gradients)[:, : self._size].T @ weights
+        if abs(weights @ values) + np.abs(slope).sum() < STEEPEST * weights.min():
+            return slope
+        return np.asarray(weights @ [finite_tangent(function, point)[1] for point in points])
 
     def worst(self, function: Function, x: Array) -> Array:
         return self.point(int(self.values(function, x).argmax()) if function.blocks else 0, x)

@@ -70,31 +70,31 @@ class RandomProjection(Stepper):
         for function in problem.constraints:
             point = self._picked(function, number, x)
             if not function.value(point) <= 0:
-                x = self._towards(x, *finite_tangent(function, point))
-        for row, target in zip(problem.equalities.matrix, problem.equalities.target, strict=True):
-            residual = float(row @ x - target)
-            x = self._towards(x, abs(residual), np.sign(residual) * row)
+                x = self._towards(function, point, *finite_tangent(function, point))
+        for at, (row, target) in enumerate(zip(problem.equalities.matrix, problem.equalities.target, strict=True)):
+            side = self.own.sides[2 * at + ((residual := float(row @ x - target)) < 0)]
+            x = self._towards(side, problem.domain.at(x), abs(residual), np.sign(residual) * row)
         self.x = x
 
     def _picked(self, function: Function, number: int, x: Array) -> Array:
         return self.samples.point(number, x) if self._options.pick == "random" else self.samples.worst(function, x)
 
-    def _towards(self, x: Array, value: float, slope: Array) -> Array:
+    def _towards(self, function: Function, point: Array, value: float, slope: Array) -> Array:
         """Polyak's step, equation 33."""
-        steepness = float(slope @ slope)
+        x, steepness = point[: len(slope)].copy(), float(slope @ slope)
         if value <= 0:
             return x
         weight = self._options.relaxation * value / steepness if steepness else 1.0
-        self.constraint_planes.add(weight, value, slope, x)
+        self.constraint_planes.add(function, weight, point)
         return self.me.problem.space.clip(x - weight * slope)
 
     def _towards_epigraph(self, x: Array, number: int, own: int) -> Array:
         cost, unit = self.me.problem.cost, self._cost_unit
-        value, slope = finite_tangent(cost, self._picked(cost, number, x))
+        value, slope = finite_tangent(cost, point := self._picked(cost, number, x))
         excess = value - self._cost_origin - unit * self._levels[own]
         if excess <= 0:
             return x
         weight = self._options.relaxation * excess / (slope @ slope + unit**2)
-        self.cost_planes.add(weight, value, slope, x)
+        self.cost_planes.add(cost, weight, point)
         self._levels[own] += weight * unit
         return self.me.problem.space.clip(x - weight * slope)

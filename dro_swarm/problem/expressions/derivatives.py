@@ -102,6 +102,14 @@ def _pulled_back(
     return ends
 
 
+def local_slopes(node: Call, position: int) -> Expression:
+    """Returns the slope of each element in that argument's element, or for a reduction in each element of its row."""
+    if isinstance(node, Reduction):
+        return _through(node, position, Known(np.ones(node.size)))
+    assert node.operation.slopes
+    return apply("*", 1.0, node.operation.slopes(apply, node, *node.arguments)[position])
+
+
 def _through(node: Expression, position: int, weight: Expression) -> Expression:
     argument = node.arguments[position]
     if isinstance(node, Elementwise):

@@ -22,8 +22,10 @@ def exact(value: Any) -> Range:
     return value, value
 
 
-def widen(low: Any, high: Any, relative: float = _EPSILON, absolute: float = _UNDERFLOW) -> Range:
+def widen(low: Any, high: Any, relative: Any = _EPSILON, absolute: float = _UNDERFLOW) -> Range:
     low, high = np.minimum(low, _LARGEST), np.maximum(high, -_LARGEST)  # an overflow is not infinite
+    if not absolute:
+        return low - abs(low) * relative, high + abs(high) * relative
     return low - (abs(low) * relative + absolute), high + (abs(high) * relative + absolute)
 
 

@@ -74,7 +74,9 @@ class Record:
     def from_plain(plain: dict[str, Any]) -> "Record":
         ending = plain["outcome"]
         restored: dict[str, Any] = {"x": np.array(ending["x"])}
-        restored |= {key: tuple(ending.get(key, ())) for key in ("conflict", "conflict_constraints", "lost")}
+        restored |= {
+            key: tuple(ending.get(key, ())) for key in ("conflict", "conflict_constraints", "conflict_rows", "lost")
+        }
         if ending.get("prices") is not None:
             restored["prices"] = {label: np.array(price) for label, price in ending["prices"].items()}
         parts: dict[str, Any] = {

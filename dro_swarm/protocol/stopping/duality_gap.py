@@ -14,8 +14,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dro_swarm.certificate.planes import is_checkable
 from dro_swarm.problem.arrays import Array
-from dro_swarm.problem.function import Formula
 from dro_swarm.protocol.agent import Agent
 from dro_swarm.protocol.lockstep import gather_in_step
 from dro_swarm.protocol.messages import NOTHING, Message, Outcome, Protocol, Status
@@ -27,7 +27,7 @@ from dro_swarm.worst_case.subgradients import worst_value
 VERDICT_FLOODS = 3  # the most that a verdict takes
 _UNDERESTIMATE = 1.001  # a positive worst case is found to a thousandth
 _BOUND_SHARE = 0.2  # of the allowed gap, which the agents' own bounds may use up together
-_PRICE_ROUND_OFF = 1e-13
+_EPSILON = float(np.finfo(float).eps)
 
 
 class Tolerances(NamedTuple):
@@ -61,17 +61,23 @@ class Prices:
     The weights taper to both ends of the run, so that an oscillation cancels far better than in a plain mean.
     """
 
-    def __init__(self, iterations: range, size: int) -> None:
-        self._iterations = iterations
-        self._total, self._sizes, self.steps = np.zeros(size), np.zeros(size), 0.0
+    def __init__(self, iterations: range, me: Agent) -> None:
+        space, self._iterations, self._agents = me.problem.space, iterations, me.swarm_size
+        self.origin, self.steps = space.clip(np.zeros(space.size)), 0.0
+        self._total, self._sizes, self._parts = np.zeros((3, space.size))
 
-    def add(self, iteration: int, step: float, pull: Array) -> float:
-        """The agents' pulls must sum to zero, and their steps be equal. Returns this iteration's part of `steps`."""
+    def add(self, iteration: int, step: float, pull: Array, part: Array) -> float:
+        """The agents' steps must be equal, and their pulls sum to zero. Returns this iteration's part of `steps`.
+
+        A pull is a weighted sum of differences between this agent's values and its neighbours'. `part` bounds the
+        same sum of the distances of its own values from a point that all share, such as `origin`.
+        """
         share = (iteration - self._iterations.start + 0.5) / len(self._iterations)
         taper = (share * (1 - share)) ** 2
         weighted = taper * pull
         self._total += weighted
         self._sizes += np.abs(weighted)
+        self._parts += taper * part
         self.steps += taper * step
         return taper * step
 
@@ -81,8 +87,9 @@ class Prices:
 
     @property
     def doubt(self) -> Array:
-        """What rounding may have added to the sum of the prices, as far as it is this agent's doing."""
-        return (_PRICE_ROUND_OFF + 1e-15 * len(self._iterations)) * self._sizes / self.steps
+        """This agent's share of a bound on the sum of the prices, which but for rounding is 0."""
+        of_pulls, of_average = 2 * (self._agents + 8) * self._parts, (2 * len(self._iterations) + 16) * self._sizes
+        return _EPSILON * (of_pulls + of_average) / self.steps
 
 
 @dataclass(frozen=True)
@@ -139,7 +146,7 @@ class Judge:
         allowed = limits.gap * min(max(1.0, abs(cost)), variation)
         share = self._bound(x, mean, prices, means[len(x) :], _BOUND_SHARE * allowed / me.swarm_size)
         bounds, exact, floors = np.array((yield from gather_in_step(me, np.append(share, floor), saying))).T
-        bound = max(math.fsum(bounds), float(floors.max()))
+        bound = max(math.nextafter(math.fsum(bounds), -math.inf), float(floors.max()))
         if exact.all() and bound > (-1e299 if me.lower_bound is None else me.lower_bound):
             me.lower_bound = bound
         gap = cost - max(bound, -math.inf if me.lower_bound is None else me.lower_bound)
@@ -167,12 +174,12 @@ class Judge:
         return [(min(row), max(row)) for row in values]
 
     def _bound(self, x: Array, mean: Array, prices: Prices, multipliers: Array, accuracy: float) -> Array:
-        """This agent's part of the bound, and whether it rests on true derivatives, not on finite differences."""
+        """This agent's part of the bound, and whether the checker could read all of its functions."""
         auditor, problem = self._me.auditor, self._me.problem
         priced = [(weight, term) for weight, term in zip(multipliers.tolist(), self._coupled, strict=True) if term]
-        least = least_value(auditor, [(1.0, auditor.cost), *priced], prices.price, x, accuracy)
-        least += float(prices.price @ (x - mean) - prices.doubt @ (problem.space.upper - problem.space.lower))
-        return np.array([least, all(isinstance(function, Formula) for function in problem.functions)])
+        least = least_value(auditor, [(1.0, auditor.cost), *priced], prices.price, x, accuracy, mean)
+        least -= float(prices.doubt @ (problem.space.upper - problem.space.lower))
+        return np.array([math.nextafter(least, -math.inf), all(map(is_checkable, problem.functions))])
 
 
 def _spread_and_mean(reports: Array, size: int) -> tuple[float, Array]:
