@@ -31,14 +31,6 @@ install(PROGRAMS "${CMAKE_CURRENT_BINARY_DIR}/executables/dro-swarm" DESTINATION
 
 install(DIRECTORY config launch DESTINATION share/${PROJECT_NAME})
 
-# rosidl installs a package of the same name with an empty __init__.py. With --symlink-install that is a link into the
-# build folder, which a copy would write through, and an up-to-date check might skip the copy: so remove it first.
-install(CODE "
-  file(REMOVE \"\$ENV{DESTDIR}\${CMAKE_INSTALL_PREFIX}/${python_dir}/dro_swarm/__init__.py\")
-  file(INSTALL \"${CMAKE_CURRENT_SOURCE_DIR}/dro_swarm\" DESTINATION \"\${CMAKE_INSTALL_PREFIX}/${python_dir}\"
-       PATTERN __pycache__ EXCLUDE PATTERN msg.py EXCLUDE PATTERN action.py EXCLUDE)
-")
-
 # Those that need only pytest and Hypothesis. They run outside the source folder, and so test what was installed.
 if(BUILD_TESTING)
   find_package(ament_cmake_pytest REQUIRED)
@@ -49,3 +41,12 @@ if(BUILD_TESTING)
 endif()
 
 ament_package()
+
+# rosidl installs a package of the same name with an empty __init__.py. With --symlink-install that is a link into the
+# build folder, which a copy would write through, and an up-to-date check might skip the copy: so remove it first.
+# This stands last, as newer releases install rosidl's package only in ament_package().
+install(CODE "
+  file(REMOVE \"\$ENV{DESTDIR}\${CMAKE_INSTALL_PREFIX}/${python_dir}/dro_swarm/__init__.py\")
+  file(INSTALL \"${CMAKE_CURRENT_SOURCE_DIR}/dro_swarm\" DESTINATION \"\${CMAKE_INSTALL_PREFIX}/${python_dir}\"
+       PATTERN __pycache__ EXCLUDE PATTERN msg.py EXCLUDE PATTERN action.py EXCLUDE)
+")

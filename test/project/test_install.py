@@ -32,6 +32,20 @@ for module in pkgutil.walk_packages(dro_swarm.__path__, "dro_swarm."):
         importlib.import_module(module.name)
 print(dro_swarm.__file__)
 """
+# Imitates ament_cmake_python from 2.8.7 on, as in Lyrical, which installs Python packages only in ament_package().
+INSTALL_LATE = """
+find_package(ament_cmake REQUIRED)
+macro(ament_python_install_package)
+  _ament_cmake_python_register_environment_hook()
+  set_property(GLOBAL PROPERTY late_arguments ${ARGN})
+endmacro()
+file(WRITE "${CMAKE_BINARY_DIR}/late.cmake" [[
+  get_property(arguments GLOBAL PROPERTY late_arguments)
+  _ament_cmake_python_install_package(${arguments})
+]])
+set(late_DIR "${CMAKE_BINARY_DIR}")
+ament_register_extension(ament_package late late.cmake)
+"""
 
 
 @pytest.fixture(scope="module")
@@ -130,8 +144,12 @@ def test_kilted(box, wheel):
 
 
 @needs_wheels
-@pytest.mark.parametrize(("python", "options"), [("default", []), ("3.10", []), ("3.12", ["--symlink-install"])])
-def test_colcon(box, options, source, wheel):
+@pytest.mark.parametrize(
+    ("python", "options", "rules"),
+    [("default", [], ""), ("default", [], INSTALL_LATE), ("3.10", [], ""), ("3.12", ["--symlink-install"], "")],
+    ids=["default", "installed-late", "3.10", "3.12-symlinks"],
+)
+def test_colcon(box, options, rules, source, wheel):
     colcon = ("colcon-core", "colcon-cmake", "colcon-ros", "colcon-bash", "hypothesis")
     box.install("--constraint", ROOT / "constraints.txt", f"{wheel}[ros]", *colcon)
     box.pip("uninstall", "--yes", "dro_swarm")  # only its dependencies were wanted
@@ -139,7 +157,8 @@ def test_colcon(box, options, source, wheel):
     (box.venv / "COLCON_IGNORE").touch()
     box.source(box.venv / "bin" / "activate")
     box.environment |= {"AMENT_PREFIX_PATH": str(box.venv), "CMAKE_PREFIX_PATH": str(box.venv)}
-    box.run("colcon", "build", *options)
+    (box.work / "rules.cmake").write_text(rules)
+    box.run("colcon", "build", *options, "--cmake-args", f"-DCMAKE_PROJECT_INCLUDE={box.work / 'rules.cmake'}")
     box.source(box.work / "install" / "setup.bash")
 
     lookup = "from ament_index_python import get_package_prefix; print(get_package_prefix('dro_swarm'))"
