@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from dro_swarm.audit import swarm_result
-from dro_swarm.errors import ScenarioError
+from dro_swarm.errors import ScenarioError, SetupError
 from dro_swarm.progress import INTERVAL, Glimpse, Watcher
 from dro_swarm.protocol.running.record import Record, Sample
 from dro_swarm.result import Result
@@ -106,7 +106,7 @@ class _Collector:
         self._awaited = {index for group in groups for index in group}
         self._answers: dict[int, dict[str, Any]] = {}
         self._glimpses: dict[int, Glimpse] = {}
-        self.interrupted = False
+        self.interrupted = self._has_started = False
 
     def follow(self, children: Children, watch: Watcher | None) -> None:
         next_glimpse = 0.0
@@ -133,6 +133,7 @@ class _Collector:
                 self._robots.take(event)
                 continue
             kind, self._last_heard[child] = event["event"], time.monotonic()
+            self._has_started |= kind != "exit"
             if kind == "glimpse":
                 sample, last_event = event["glimpse"]
                 self._glimpses[event["index"]] = Glimpse(Sample(*sample), last_event)
@@ -151,6 +152,8 @@ class _Collector:
                 self._awaited -= set(group)
 
     def result(self, scenario: Scenario) -> Result:
+        if not (self._has_started or self.interrupted):
+            raise SetupError("ROS could not start any agent's node; its own messages above say why")
         answers = self._answers.values()
         linked = [answer["linked_at"] for answer in answers if answer["linked_at"] is not None]
         seconds = max(answer["ended_at"] for answer in answers) - max(linked) if linked else None
