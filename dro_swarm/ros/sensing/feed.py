@@ -9,7 +9,7 @@ from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile
 
 from dro_swarm.ros.common.clock import Clock, Moment
-from dro_swarm.ros.transport.waiting import NEWEST_ONLY, Reader
+from dro_swarm.ros.transport.waiting import NEWEST_ONLY, Reader, subscribe
 
 _SETTLED = 1.5  # seconds for which a topic that speaks and has no latched publisher is not looked into again
 
@@ -35,7 +35,7 @@ class Feed:
         self._volatile_until = 0.0
         self.is_latched = False  # whether the latest message was
         self.is_held = False  # whether its publisher is still there; one that has restarted is another
-        node.create_subscription(kind, topic, self._heard, NEWEST_ONLY)
+        subscribe(node, kind, topic, self._heard, NEWEST_ONLY)
 
     @property
     def has_publisher(self) -> bool:
@@ -47,6 +47,8 @@ class Feed:
         self._readers = {}
 
     def _heard(self, message: Any) -> None:
+        if message is None:
+            return
         with self._lock:
             self._heard_at, self._sources = time.time(), None
             self._on_message(message, self._clock.now())
@@ -64,7 +66,7 @@ class Feed:
             self._sources = set(latchers) or self._latchers  # it may have gone since it sent that
         self._latchers = set(latchers)
         for message, published_at in taken:
-            if latchers and published_at > self._heard_at:
+            if message and latchers and published_at > self._heard_at:
                 self._heard_at, self._sources = published_at, set(latchers)
                 now, age = self._clock.now(), max(time.time() - published_at, 0.0)
                 self._on_message(message, Moment(now.wall - age, now.ros - age))

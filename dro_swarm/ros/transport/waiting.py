@@ -7,18 +7,25 @@ and it cannot be told to read one subscription and leave the others.
 import contextlib
 import os
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from rclpy.duration import Duration
 from rclpy.impl.implementation_singleton import rclpy_implementation as _rclpy
 from rclpy.node import Node
-from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy, qos_profile_services_default
 from rclpy.type_support import check_for_type_support
 
 from dro_swarm.ros.transport.dds_profiles import uses_zenoh
+from dro_swarm.ros.transport.decoding import Decoding
 
 NEWEST_ONLY = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
+
+
+def subscribe(node: Node, kind: Any, topic: str, callback: Callable[[Any], None], qos: QoSProfile) -> None:
+    """In the node's executor. The callback gets None for a message that cannot be decoded."""
+    decoded = Decoding(node, kind, node.resolve_topic_name(topic))
+    node.create_subscription(kind, topic, lambda data: callback(decoded(data)), qos, raw=True)
 
 
 def latched(depth: int = 1) -> QoSProfile:
@@ -36,19 +43,19 @@ def flush(publisher: Any, seconds: float) -> None:
 class Reader:
     def __init__(self, node: Node, kind: Any, topic: str, qos: QoSProfile) -> None:
         check_for_type_support(kind)
-        self._kind = kind
+        self._kind, self._decoded = kind, Decoding(node, kind, topic)
         with node.handle:
             self.handle = _rclpy.Subscription(node.handle, kind, topic, qos.get_c_qos_profile())
 
     def take(self) -> Any:
         """The oldest unread message, or None."""
-        taken = self.handle.take_message(self._kind, False)
-        return taken and taken[0]
+        data = self.take_serialised()
+        return None if data is None else self._decoded(data)
 
     def take_dated(self) -> tuple[Any, float]:
         """As `take`, with the time of day at which it was published, by its publisher's clock."""
-        taken = self.handle.take_message(self._kind, False)
-        return (taken[0], taken[1]["source_timestamp"] / 1e9) if taken else (None, 0.0)
+        taken = self.handle.take_message(self._kind, True)
+        return (self._decoded(taken[0]), taken[1]["source_timestamp"] / 1e9) if taken else (None, 0.0)
 
     def take_serialised(self) -> bytes | None:
         taken = self.handle.take_message(self._kind, True)
@@ -56,6 +63,28 @@ class Reader:
 
     def close(self) -> None:
         self.handle.destroy_when_not_in_use()
+
+
+class Caller:
+    """A service's client that the node's executor never learns of."""
+
+    def __init__(self, node: Node, kind: Any, service: str) -> None:
+        check_for_type_support(kind)
+        self._kind, qos = kind, qos_profile_services_default.get_c_qos_profile()
+        with node.handle:
+            self._handle = _rclpy.Client(node.handle, kind, service, qos)
+
+    def call(self) -> int:
+        """Sends an empty request, and returns its number."""
+        return int(self._handle.send_request(self._kind.Request()))
+
+    def take(self) -> int | None:
+        """The number of the request that the oldest unread response answers."""
+        header, response = self._handle.take_response(self._kind.Response)
+        return None if response is None else int(header.request_id.sequence_number)
+
+    def close(self) -> None:
+        self._handle.destroy_when_not_in_use()
 
 
 def announce_and_withdraw(node: Node, kind: Any, topic: str) -> None:
