@@ -1,6 +1,9 @@
 """Where an agent takes its position from: odometry, a localiser or tf2, and latched topics."""
 
 import math
+import os
+import subprocess
+import sys
 import time
 
 import numpy as np
@@ -121,6 +124,66 @@ def test_a_volatile_pose_grows_stale(bench, soon_old):
     wait_until_it_says(bench, "ready")
     localiser.cancel()
     wait_until_it_says(bench, "amcl_pose is silent")
+
+
+def test_a_volatile_pose_stands_while_odometry_shows_that_the_robot_does(bench, soon_old):
+    """As slam_toolbox's, which is published only after a move."""
+    wheels = [5.0, 5.0]
+    bench.keep_publishing(Odometry, "a/odom", lambda: located(Odometry, *wheels, frame="odom"))
+    localiser = bench.keep_publishing(PoseWithCovarianceStamped, "a/amcl_pose", lambda: pose(1, 2))
+    bench.add(echo(q="position"), "a", **AMCL)
+    wait_until_it_says(bench, "ready")
+    localiser.cancel()
+    time.sleep(5)
+    assert solved(bench).x["x"] == pytest.approx([1, 2], abs=3e-3)
+    wheels[0] += 0.2
+    wait_until_it_says(bench, "the robot has moved")
+
+
+LOCALISER = """
+import rclpy, sys, time
+from geometry_msgs.msg import PoseWithCovarianceStamped as Pose
+from rclpy.qos import DurabilityPolicy, QoSProfile
+rclpy.init()
+node = rclpy.create_node("amcl", namespace=sys.argv[1])
+qos = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+publisher = node.create_publisher(Pose, "amcl_pose", qos)
+if sys.argv[2] != "lost":
+    publisher.publish(Pose())
+time.sleep(200) if sys.argv[2] == "asleep" else rclpy.spin(node)
+"""
+
+
+@pytest.mark.parametrize(
+    "kinds",
+    [["spinning"], *(pytest.param(each, marks=pytest.mark.slow) for each in (["asleep"], ["spinning", "lost"]))],
+)
+def test_a_killed_localiser_is_noticed_though_dds_would_keep_it_for_a_year(bench, soon_old, kinds):
+    """One that is asleep answers no service. One that is lost has restarted, and has no pose yet."""
+    environment = os.environ | {"FASTRTPS_DEFAULT_PROFILES_FILE": str(ROOT / "config" / "fastdds-live.xml")}
+    processes = []
+
+    def start(kind):
+        processes.append(
+            subprocess.Popen([sys.executable, "-c", LOCALISER, f"{bench.namespace}/a", kind], env=environment)
+        )
+
+    try:
+        start(kinds[0])
+        bench.add(echo(q="position"), "a", **AMCL, timeout=10.0)
+        wait_until_it_says(bench, "ready")
+        time.sleep(5)
+        assert solved(bench).status == "solved"
+        for kind in kinds[1:]:
+            start(kind)
+        processes[0].kill()
+        wait_until_it_says(bench, "has gone")
+        time.sleep(5 * len(kinds[1:]))
+        assert "has gone" in wait_until_it_says(bench, "q")
+    finally:
+        for process in processes:
+            process.kill()
+            process.wait()
 
 
 def test_a_latched_input_is_as_old_as_its_message(bench):

@@ -1,4 +1,4 @@
-"""A robot's pose from a localiser such as AMCL, which latches it and says no more while the robot stands."""
+"""A robot's pose from a localiser such as AMCL or slam_toolbox, which says no more while the robot stands."""
 
 import math
 from collections.abc import Sequence
@@ -12,6 +12,7 @@ from dro_swarm.ros.common.clock import Clock, Moment
 from dro_swarm.ros.sensing.feed import Feed
 from dro_swarm.ros.sensing.fix import Fix, fix_of, frame_of
 from dro_swarm.ros.sensing.frame_check import FrameCheck
+from dro_swarm.ros.sensing.liveness import SILENT, Liveness
 from dro_swarm.ros.sensing.odometry import Odometer
 
 _UNSEEN = 1.0  # the most seconds for which the robot is taken to have had the anchor's speed before it
@@ -35,10 +36,12 @@ class Localiser:
         self._anchor: Fix | None = None  # by odometry, where the robot was at the latest pose, or else first seen
         self._anchor_speed = 0.0
         self._moved = 0.0  # the farthest that it has been from there
+        self.liveness = Liveness(node, PoseWithCovarianceStamped, topic)
         self.feed = Feed(node, PoseWithCovarianceStamped, topic, self._heard, lock)
         self.odometer = Odometer(node, None, None, lock, self._follow) if frames else None
 
     def _heard(self, message: Any, received: Moment) -> None:
+        self.liveness.heard()
         self.frame, origin = frame_of(message), None
         if self._frames and self.odometer:
             if self.frame not in ("", self._frames.common) and self.odometer.frame in ("", self.frame):
@@ -68,10 +71,17 @@ class Localiser:
         """In words, why this pose no longer stands."""
         topic, odometer = self.feed.topic, self.odometer
         is_old = self._clock.patience_used(fix.received) > max_age
+        self.liveness.look()
         if not self.feed.is_latched:
-            return f"{topic} is silent for over {max_age:g} s" if is_old else ""
-        if not self.feed.is_held:
+            if not is_old:
+                return ""
+            # It may be silent because the robot stands, which only odometry or tf2 can show.
+            if not self.liveness.is_alive or (odometer and not odometer.fix):
+                return f"{topic} is silent for over {max_age:g} s"
+        elif not self.feed.is_held:
             return f"the publisher that latched {topic} has gone"
+        elif is_old and not self.liveness.is_alive:
+            return f"the publisher that latched {topic} has gone, or has not answered for {SILENT:g} s"
         if self._moved > self._tolerance:
             return f"the robot has moved over {self._tolerance:g} m since the pose on {topic}"
         if not (is_old and odometer and (odometer.fix or odometer.feed.has_publisher)):

@@ -74,6 +74,9 @@ class Locator:
     def close(self) -> None:
         for feed in self._feeds:
             feed.close()
+        for part in (self._localiser and self._localiser.liveness, self._transforms):
+            if part:
+                part.close()
 
     def _published(self, max_age: float) -> tuple[Fix | None, str]:
         if not (source := self._localiser or self._odometer):

@@ -2,6 +2,8 @@
 
 import math
 
+from rclpy.clock import JumpThreshold
+from rclpy.duration import Duration
 from rclpy.node import Node
 from rclpy.time import Time
 
@@ -11,6 +13,8 @@ from dro_swarm.ros.common.availability import NO_TF2
 from dro_swarm.ros.common.clock import Clock
 from dro_swarm.ros.sensing.fix import Fix, seconds_of
 
+_AHEAD = 2.0  # seconds; a localiser dates its transform ahead, but by less
+
 
 class Transforms:
     def __init__(self, node: Node, common: str, robot: str) -> None:
@@ -19,9 +23,16 @@ class Transforms:
         except ImportError:
             raise SetupError(NO_TF2) from None
         self._common, self._robot, self._clock = common, robot, Clock(node)
+        self._ros_clock = node.get_clock()
         self._failure, self._buffer = tf2_ros.TransformException, tf2_ros.Buffer()
         self._listener = tf2_ros.TransformListener(self._buffer, node)
         self.described = f"the transform from {quote(common)} to {quote(robot)}"
+        # After a simulator's reset, the buffer would keep the poses from before it, and refuse the new ones as old.
+        back = JumpThreshold(min_forward=None, min_backward=Duration(nanoseconds=-1), on_clock_change=False)
+        self._jumps = self._ros_clock.create_jump_callback(back, post_callback=lambda _: self._buffer.clear())
+
+    def close(self) -> None:
+        self._jumps.unregister()
 
     @property
     def fix(self) -> Fix | None:
@@ -35,4 +46,7 @@ class Transforms:
             return None
         shift = found.transform.translation
         pose = shift.x, shift.y, heading_of(found.transform.rotation)
-        return Fix(*pose, self._clock.now(), seconds_of(found.header.stamp)) if math.isfinite(sum(pose)) else None
+        now, stamp = self._clock.now(), seconds_of(found.header.stamp)
+        if stamp > self._ros_clock.now().nanoseconds / 1e9 + _AHEAD:  # it was on its way during the reset
+            self._buffer.clear()
+        return Fix(*pose, now, stamp) if math.isfinite(sum(pose)) else None
