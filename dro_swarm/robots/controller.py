@@ -34,6 +34,11 @@ class Controller:
         self.state = DriveState(self.state.rank, stamp, pose, self._limits.radius)
         return Command()
 
+    def pause(self) -> Command:
+        """Stops the robot, but keeps its place and its claim."""
+        self.state = self.state._replace(speed=0.0)
+        return Command()
+
     def step(
         self,
         pose: Pose,

@@ -1,5 +1,6 @@
 """The agent as a node in a user's own executor, over real DDS."""
 
+import re
 import time
 
 import numpy as np
@@ -221,3 +222,9 @@ def test_links_by_range_never_use_an_old_position(bench):
     time.sleep(5.5)
     bench.agents["a"].solve()
     assert "position, which is stale" in bench.nth_results(2)[0].message
+
+
+def test_a_long_solve_logs_its_progress(bench, capfd):
+    keys = {"variables": {"x": [0, 9]}, "each_agent": {"cost": "(x - i)^2"}, "agents": 2, "method": "cutting-surface"}
+    bench.add_all(dro_swarm.Scenario(**keys, network={"slot_seconds": 0.3}))
+    wait_for(lambda: re.search(r"solve 1 is at iteration \d+, slot [1-9]\d*, after \d+ s", capfd.readouterr().err))

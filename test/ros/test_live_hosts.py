@@ -81,6 +81,7 @@ def test_halves_that_never_meet_end_as_peer_lost(hosts, tmp_path):
 
 @pytest.mark.slow
 def test_a_solve_is_asked_for_on_a_ring_that_has_long_been_one_way(hosts, tmp_path):
+    hosts.pin_neighbours()
     hosts.link(both_ways(RING), LOSS)
     logs, nodes = [tmp_path / f"{index}.log" for index in range(6)], []
     for index, log in enumerate(logs):

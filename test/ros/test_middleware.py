@@ -7,9 +7,11 @@ from pathlib import Path
 from xml.etree import ElementTree
 
 import pytest
+from support import ROOT, command
 from support.ros_nodes import hosts  # noqa: F401
 
-from dro_swarm.ros.transport.dds_profiles import MOST_HISTORY, expect_lost_packets, local_environment
+from dro_swarm.ros.transport.dds_profiles import MOST_HISTORY, local_environment
+from dro_swarm.ros.transport.own_profile import own_environment
 
 OLD, NEW = "FASTRTPS_DEFAULT_PROFILES_FILE", "FASTDDS_DEFAULT_PROFILES_FILE"
 MEETING = """
@@ -36,7 +38,7 @@ def environment(monkeypatch):
 def test_each_release_gets_profiles_that_it_reads(environment, tmp_path, release, variable, spelling):
     environment["ROS_DISTRO"] = release
     local = local_environment(tmp_path, 6)
-    expect_lost_packets()
+    environment |= own_environment(environment, False, tmp_path / "own.xml")
     assert local.keys() & {OLD, NEW} == environment.keys() & {OLD, NEW} == {variable}
     assert f"<{spelling}>" in Path(environment[variable]).read_text()
     for profile in (local[variable], environment[variable]):
@@ -63,3 +65,22 @@ def test_cyclone_gets_room_for_every_process_and_the_users_settings_last(environ
     ours, theirs = local_environment(tmp_path, 40)["CYCLONEDDS_URI"].split(",")
     assert int(ElementTree.fromstring(ours).findtext("Domain/Discovery/MaxAutoParticipantIndex")) > 40
     assert theirs == "file:///mine.xml"
+
+
+@pytest.mark.parametrize("words", [["run"], ["agent", "--name", "agent0"]])
+def test_a_middleware_that_cannot_be_loaded_is_named(words):
+    done = command(*words, "six-agents", env=os.environ | {"RMW_IMPLEMENTATION": "rmw_absent_cpp"})
+    assert done.returncode == 2 and "cannot load the middleware 'rmw_absent_cpp'" in done.stderr and not done.stdout
+
+
+def test_a_run_whose_nodes_cannot_start_blames_no_peer():
+    done = command("run", "six-agents", "--processes", 1, env=os.environ | {"ROS_DOMAIN_ID": "many"})
+    assert done.returncode == 2 and "ROS could not start" in done.stderr and not done.stdout
+
+
+def test_a_users_profile_stands_unless_it_is_a_copy_of_ours(tmp_path):
+    copy, own = tmp_path / "fastdds-live.xml", tmp_path / "own.xml"
+    copy.write_bytes((ROOT / "config" / copy.name).read_bytes())
+    assert own_environment({OLD: str(copy)}, True, own) == {OLD: str(own)}
+    copy.write_text(copy.read_text().replace("31536000", "60"))
+    assert own_environment({OLD: str(copy)}, True, own) == {}

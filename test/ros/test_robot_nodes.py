@@ -6,8 +6,10 @@ import subprocess
 import sys
 import time
 from contextlib import ExitStack
+from pathlib import Path
 
 import pytest
+from support import RELEASED
 from support.ros_nodes import bench, wait_for  # noqa: F401
 
 # isort: split
@@ -15,10 +17,13 @@ from geometry_msgs.msg import PoseStamped, TransformStamped, Twist, TwistStamped
 from nav_msgs.msg import Odometry
 from rclpy.parameter import Parameter
 from rclpy.qos import qos_profile_sensor_data
+from rclpy.serialization import serialize_message
+from rclpy.time import Time
 from rosgraph_msgs.msg import Clock
 from std_srvs.srv import Trigger
 
-from dro_swarm import Scenario, ScenarioError
+import dro_swarm.ros
+from dro_swarm import Scenario, ScenarioError, SwarmError
 from dro_swarm.msg import DriveState, Solution
 from dro_swarm.ros.robots.drive_node import DriveNode
 from dro_swarm.ros.robots.scene_node import SceneNode
@@ -187,6 +192,99 @@ def test_the_scene_stops_a_robot_whose_drive_node_has_died(yard):
     wait_for(lambda: scene.watchdog.is_silent("a"))
 
 
+class World:
+    """A simulator's clock and a robot's odometry, whose messages can be held up."""
+
+    def __init__(self, yard, rate=1.0):
+        node, self.seconds, self.is_heard = yard.bench.node, 100.0, True
+        clock, wheels = node.create_publisher(Clock, "clock", 1), node.create_publisher(Odometry, "a/odom", 1)
+
+        def step():
+            self.seconds += 0.05
+            odometry = Odometry()
+            odometry.header.stamp = self.stamp
+            if self.is_heard:
+                clock.publish(Clock(clock=self.stamp))
+                wheels.publish(odometry)
+
+        node.create_timer(0.05 / rate, step)
+
+    @property
+    def stamp(self):
+        return Time(seconds=self.seconds).to_msg()
+
+
+def test_it_stops_when_a_simulators_messages_are_held_up_and_then_drives_on(yard):
+    commands, states, world = yard.listen(Twist, "a/cmd_vel"), yard.listen(DriveState, "a/drive_state"), World(yard)
+    yard.start(DriveNode, "a", use_sim_time=True)
+    yard.answer("a", 5, 0)
+    wait_for(lambda: commands and commands[-1].linear.x > 0, "motion")
+    world.is_heard = False
+    wait_for_reason(states, "stand still")
+    assert is_zero(more(commands)[-1])
+    world.is_heard = True
+    wait_for(lambda: commands[-1].linear.x > 0, "motion")
+
+
+@pytest.mark.slow
+def test_a_slow_simulator_is_not_taken_for_one_that_is_held_up(yard):
+    commands = yard.listen(Twist, "a/cmd_vel")
+    World(yard, rate=0.05)
+    yard.start(DriveNode, "a", use_sim_time=True)
+    yard.answer("a", 5, 0)
+    wait_for(lambda: sum(command.linear.x > 0 for command in commands) > 3, "motion")
+    assert not any(map(is_zero, more(commands, 4)))
+
+
+def test_the_scene_stops_a_robot_whose_drive_node_dies_while_the_clock_is_held_up(yard):
+    commands, world = yard.listen(Twist, "a/cmd_vel"), World(yard)
+    scene = yard.start(SceneNode, agents="a", robots="a", stop_after=1.5, use_sim_time=True)
+    drive = yard.bench.keep_publishing(DriveState, "a/drive_state", DriveState)
+    wait_for(lambda: scene.states, "the drive node")
+    world.is_heard = False
+    drive.cancel()
+    assert all(map(is_zero, more(commands)))
+
+
+def test_after_a_simulators_reset_it_takes_no_pose_from_before_it_from_tf2(yard):
+    messages = pytest.importorskip("tf2_msgs.msg", reason="tf2 comes only with a full ROS 2")
+    states, world = yard.listen(DriveState, "a/drive_state"), World(yard)
+
+    def transforms():
+        link = TransformStamped(child_frame_id="base_link")
+        link.header.frame_id, link.header.stamp = "map", world.stamp
+        link.transform.translation.x = 4.0 if world.seconds >= 100 else 1.0
+        return messages.TFMessage(transforms=[link])
+
+    yard.bench.keep_publishing(messages.TFMessage, "tf", transforms)
+    yard.start(DriveNode, "a", tf_frame="base_link", use_sim_time=True)
+    wait_for(lambda: states and states[-1].pose[:1].tolist() == [4], "the first pose")
+    world.seconds = 0.0
+    wait_for(lambda: states[-1].pose[0] == 1 and "solution" in states[-1].reason, "the pose after the reset")
+
+
+def test_a_solution_of_the_first_release_is_read():
+    old = dro_swarm.ros.read_solution((RELEASED / "solution.cdr").read_bytes())
+    assert (old.solve, old.agent, list(old.x), old.lost, old.seconds) == (7, "ada", [1.5, -2], ["bo"], 0.125)
+    assert old.header == Solution().header
+    old.header.frame_id = "map"
+    assert dro_swarm.ros.read_solution(serialize_message(old)) == old
+    with pytest.raises(SwarmError, match="40 bytes are no dro_swarm/Solution"):
+        dro_swarm.ros.read_solution(serialize_message(old)[:40])
+
+
+def test_it_drives_by_the_first_releases_solution_and_stops_at_one_that_it_cannot_decode(yard, capfd):
+    commands, old = yard.listen(Twist, "a/cmd_vel"), (RELEASED / "solution.cdr").read_bytes()
+    yard.start(DriveNode, "a", **LENIENT)
+    yard.stand_at_origin("a")
+    yard.answer("a", 5, 0, status="limit")
+    yard._publishers["a/solution"].publish(old)
+    wait_for(lambda: commands and commands[-1].linear.x > 0, "motion")
+    yard._publishers["a/solution"].publish(old[:40])
+    wait_for(lambda: is_zero(commands[-1]), "a stop")
+    assert "/a/solution cannot be decoded as a Solution" in capfd.readouterr().err
+
+
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_the_last_command_of_the_executable_is_zero(yard, number):
     commands = yard.bench.listen(Twist, "a/cmd_vel", 100)
@@ -198,6 +296,8 @@ def test_the_last_command_of_the_executable_is_zero(yard, number):
     ) as process:
         try:
             wait_for(lambda: commands and commands[-1].linear.x > 0, "motion")
+            # A killed process can leave a mutex in shared memory locked.
+            assert "/dev/shm/fast" not in Path(f"/proc/{process.pid}/maps").read_text()
             while process.poll() is None:  # the later ones meet every stage of its ending
                 process.send_signal(number)
                 time.sleep(0.002)

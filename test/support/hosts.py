@@ -52,13 +52,34 @@ class Hosts:
             call(f"ip -n {name} -batch -", input="\n".join([*steps, "route add default dev radio"]))
 
     def link(self, links, loss=0):
-        """Only these (sender, receiver) pairs pass, less `loss` per cent of their packets, fragments counted singly."""
+        """Only these (sender, receiver) pairs pass, for ARP too, less `loss` per cent of their IP packets."""
         for index, name in enumerate(self.names):
             senders = ", ".join(address(sender) for sender, receiver in links if receiver == index)
-            rules = [f"iifname radio {f'ip saddr != {{ {senders} }}' if senders else ''} counter drop"]
+            others = f"!= {{ {senders or address(index)} }}"
+            rules = [f"iifname radio ip saddr {others} counter drop"]
             rules += [f"iifname radio numgen random mod 100 < {loss} counter drop"] * bool(loss)
-            chain = f"chain in {{ type filter hook prerouting priority -450; {'; '.join(rules)}; }}"
-            call(f"ip netns exec {name} nft -f -", input=f"flush ruleset\ntable ip radio {{ {chain}; }}")
+            tables = [
+                f"table ip radio {{ chain in {{ type filter hook prerouting priority -450; {'; '.join(rules)}; }}; }}",
+                f"table arp radio {{ chain in {{ type filter hook input priority 0; arp saddr ip {others} drop; }}; }}",
+            ]
+            call(f"ip netns exec {name} nft -f -", input="\n".join(["flush ruleset", *tables]))
+
+    def ip(self, index, *steps):
+        call(f"ip -n {self.names[index]} -batch -", input="\n".join(steps))
+
+    def pin_neighbours(self):
+        """Gives each host the others' hardware addresses, as a one-way link needs."""
+        found = [json.loads(call(f"ip -n {name} -json link show radio"))[0]["address"] for name in self.names]
+        entries = [
+            f"neigh replace {address(at)} lladdr {each} dev radio nud permanent" for at, each in enumerate(found)
+        ]
+        for index in range(len(self.names)):
+            self.ip(index, *entries[:index], *entries[index + 1 :])
+
+    def drop_multicast(self):
+        """As many access points do. ARP's broadcasts still pass."""
+        chain = "chain on { type filter hook forward priority 0; ip daddr 224.0.0.0/4 drop; }"
+        call(f"ip netns exec {self._switch} nft -f -", input=f"table bridge air {{ {chain}; }}")
 
     def keep_switching(self, links_of, loss):
         """`links_of` gives the links of each second, by its number."""
@@ -86,11 +107,12 @@ class Hosts:
         ports = json.loads(call(f"ip -n {self._switch} -json -stats link show master air"))
         return sum(port["stats64"]["rx"]["bytes"] for port in ports)
 
-    def start(self, index, *words, **options):
+    def start(self, index, *words, variables=(), **options):
         """A process on that host, which does not outlive the hosts."""
         environment = dict(os.environ, ROS_AUTOMATIC_DISCOVERY_RANGE="SUBNET")
         environment.pop("ROS_LOCALHOST_ONLY", None)
         environment["FASTDDS_BUILTIN_TRANSPORTS"] = "UDPv4"  # hosts share no memory, but network namespaces do
+        environment.update(variables)
         line = ["ip", "netns", "exec", self.names[index], *map(str, words)]
         pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL, "text": True, "env": environment}
         process = self._cleanup.enter_context(subprocess.Popen(line, **pipes | options))

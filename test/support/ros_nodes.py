@@ -163,9 +163,9 @@ def bench():
 
 
 @pytest.fixture
-def hosts():
+def hosts(request):
     try:
-        with made_hosts(6) as made:
+        with made_hosts(getattr(request, "param", 6)) as made:
             yield made
     except NoHosts as reason:
         pytest.skip(str(reason))

@@ -1,6 +1,5 @@
 """One agent in a process of its own: the `agent_node` executable, and `dro-swarm agent`."""
 
-import os
 import time
 from collections.abc import Callable
 
@@ -13,8 +12,7 @@ from dro_swarm.result import Result
 from dro_swarm.ros.agent.standalone_node import QuietAgent, StandaloneAgent
 from dro_swarm.ros.common.names import joined, ros_names
 from dro_swarm.ros.common.process import Process, keep_dds_until_exit, ros_process
-from dro_swarm.ros.transport.dds_profiles import expect_lost_packets, live_environment
-from dro_swarm.ros.transport.live_profile import run_with_profile
+from dro_swarm.ros.transport.restarting import own_profile, rejoin_if_cut_off, run_with_profile
 from dro_swarm.scenario.scenario import Scenario
 
 _LAST_RESULTS = 1.0  # seconds for an action's clients to fetch their results before the node exits
@@ -40,10 +38,7 @@ def _serve(
 
 def run_alone(scenario: Scenario, index: int, namespace: str, watch: Watcher) -> Result:
     own = joined(namespace, ros_names(scenario.names)[index])
-    if scenario.network.live:
-        os.environ.update(live_environment(os.environ))
-    expect_lost_packets()
-    with ros_process([]) as process:
+    with own_profile(scenario.network.live), ros_process([]) as process:
         fault = scenario.faults.get(index)
         process.stopping.wait(fault.start_after if fault else 0.0)
         node = process.add(QuietAgent(scenario, scenario.names[index], namespace=own))
@@ -60,7 +55,7 @@ def run_alone(scenario: Scenario, index: int, namespace: str, watch: Watcher) ->
 def main() -> int:
     def body(process: Process) -> int:
         node = process.add(StandaloneAgent())
-        _serve(process, node, node.exit_when_done)
+        _serve(process, node, node.exit_when_done, lambda: rejoin_if_cut_off(node, node.addresses))
         return 0 if process.stopping.is_set() or (node.result and node.result.status == "solved") else 1
 
-    return run_with_profile(body, otherwise=expect_lost_packets)
+    return run_with_profile(body)

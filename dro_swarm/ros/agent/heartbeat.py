@@ -5,6 +5,7 @@ They have a thread of their own, so that neither a long computation nor a blocke
 
 import threading
 import time
+from collections.abc import Mapping
 
 from rclpy.node import Node
 
@@ -12,19 +13,25 @@ from dro_swarm.errors import printable
 from dro_swarm.msg import Heartbeat  # type: ignore[attr-defined]
 from dro_swarm.problem.arrays import Compiled
 from dro_swarm.ros.agent.outputs import Outputs
-from dro_swarm.ros.agent.solve import Surroundings
+from dro_swarm.ros.agent.solve import Solve, Surroundings
 from dro_swarm.ros.agent.solving_thread import SolvingThread
 from dro_swarm.ros.common.clock import NO_CLOCK
+from dro_swarm.ros.transport.addresses import AddressWatch
 from dro_swarm.ros.transport.state_topics import HEARTBEAT_QOS
 
 _COMPLAIN_AFTER = 2.5  # seconds of waiting before the log says for what
+_PROGRESS_EVERY = 5.0  # seconds at least; in a large swarm longer, as all agents may share a terminal
 
 
 class HeartbeatThread:
-    def __init__(self, node: Node, around: Surroundings, solver: SolvingThread, outputs: Outputs) -> None:
+    def __init__(
+        self, node: Node, around: Surroundings, solver: SolvingThread, outputs: Outputs, addresses: AddressWatch
+    ) -> None:
+        self._addresses = addresses
         self._node, self._around, self._solver, self._outputs = node, around, solver, outputs
         self._publisher = node.create_publisher(Heartbeat, "heartbeat", HEARTBEAT_QOS)
         self._complaint = ("", time.monotonic(), True)  # what it waits for, since when, and whether that was logged
+        self.logs_progress, self._progress_at = True, 0.0
         self._stopped = threading.Event()
         self.goal: Compiled | None = None  # where a decision puts this robot, once that is known
         self.thread = threading.Thread(target=self._run, name="dro_swarm heartbeat", daemon=True)
@@ -59,7 +66,8 @@ class HeartbeatThread:
     def _diagnose(self) -> None:
         solver, links = self._solver, self._around.links
         solve, answer = solver.current, solver.answer
-        trouble = NO_CLOCK if self._around.clock.missing else ""
+        self._addresses.look()
+        trouble = self._addresses.cut_off or (NO_CLOCK if self._around.clock.missing else "")
         trouble = trouble or (solve.waiting if solve else "")
         if solver.failure:
             trouble = f"the solver thread failed: {solver.failure!r}"
@@ -79,6 +87,15 @@ class HeartbeatThread:
             values |= {"slot": solve.session.packet.slot, "iteration": solve.session.packet.message.iteration}
         self._outputs.diagnostics(level, printable(message), values)
         self._complain(trouble)
+        if self.logs_progress and solve and "slot" in values and not trouble:
+            self._log_progress(solve, values)
+
+    def _log_progress(self, solve: Solve, values: Mapping[str, object]) -> None:
+        now, agents = time.monotonic(), len(self._around.scenario.names)
+        if now - max(solve.began.wall, self._progress_at) > max(_PROGRESS_EVERY, agents / 2):
+            self._progress_at = now
+            where = f"iteration {values['iteration']:,}, slot {values['slot']:,}"
+            self._node.get_logger().info(f"solve {solve.number} is at {where}, after {now - solve.began.wall:.0f} s")
 
     def _complain(self, trouble: str) -> None:
         said, since, logged = self._complaint

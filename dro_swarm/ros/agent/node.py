@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -15,6 +16,7 @@ from rclpy.parameter_service import ParameterService
 from std_srvs.srv import Trigger
 
 from dro_swarm.audit import own_result
+from dro_swarm.msg import Heartbeat  # type: ignore[attr-defined]
 from dro_swarm.result import Result
 from dro_swarm.ros.agent.heartbeat import HeartbeatThread
 from dro_swarm.ros.agent.inputs import Inputs
@@ -24,12 +26,14 @@ from dro_swarm.ros.agent.solve import Answer, Surroundings
 from dro_swarm.ros.agent.solve_action import SolveAction
 from dro_swarm.ros.agent.solving_thread import SolvingThread
 from dro_swarm.ros.common.clock import Clock
+from dro_swarm.ros.common.names import joined
 from dro_swarm.ros.common.parameter_tables import AGENT
 from dro_swarm.ros.common.parameters import Parameters
 from dro_swarm.ros.sensing.locator import Locator
+from dro_swarm.ros.transport.addresses import AddressWatch, host_addresses
 from dro_swarm.ros.transport.links import Links
 from dro_swarm.ros.transport.live_links import LiveLinks
-from dro_swarm.ros.transport.live_profile import check_live_profile
+from dro_swarm.ros.transport.restarting import check_live_profile
 from dro_swarm.ros.transport.scheduled_links import ScheduledLinks
 from dro_swarm.ros.transport.serialisation import prices_message, solution_message
 from dro_swarm.scenario.repeated_solves import RepeatedSolves, SharedWork
@@ -46,6 +50,7 @@ class AgentNode(Node):
     """
 
     _offers_action = True
+    _quiet = False  # true where a command prints the progress and the result itself
 
     def __init__(
         self,
@@ -57,6 +62,7 @@ class AgentNode(Node):
         **node_options: Any,
     ) -> None:
         has_parameter_services = node_options.pop("start_parameter_services", True)
+        self._first_addresses = host_addresses()
         super().__init__(node_name, start_parameter_services=False, **node_options)
         try:
             self._set_up(scenario, name, on_result)
@@ -89,7 +95,10 @@ class AgentNode(Node):
         solves = RepeatedSolves(scenario, index, _WORK_BY_CONTEXT.setdefault(self.context, SharedWork()))
         self._around = Surroundings(scenario, solves, self._links, live, locator, Clock(self), settings.timeout)
         self._solver = SolvingThread(self._around, settings.repeat, settings.solve_on_start, self._deliver)
-        self._heartbeat = HeartbeatThread(self, self._around, self._solver, self._outputs)
+        beats = [joined(each, "heartbeat") for peer, each in enumerate(settings.namespaces) if peer != index]
+        self._addresses = AddressWatch(self, self._first_addresses, Heartbeat, beats)
+        self._heartbeat = HeartbeatThread(self, self._around, self._solver, self._outputs, self._addresses)
+        self._heartbeat.logs_progress = not self._quiet
         self.create_service(Trigger, "solve", self._serve_solve)
         self.create_service(Trigger, "cancel", self._serve_cancel)
         self._on_result, self._unreported = on_result, list[Result]()
@@ -117,7 +126,7 @@ class AgentNode(Node):
             self._solver.thread.join()
             self._heartbeat.stop()
             self._links.close(flush=self.context.ok() and not self._solver.crashed)
-            for part in (self._around.inputs, self._around.locator, self._action):
+            for part in (self._around.inputs, self._around.locator, self._addresses, self._action):
                 if part:
                     part.close()
             super().destroy_node()
@@ -134,6 +143,8 @@ class AgentNode(Node):
     def _deliver(self, answer: Answer) -> None:
         scenario = self._settings.scenario
         result, header = own_result(scenario, answer.record, answer.seconds), self._outputs.header()
+        if (result.lost or result.status == "peer-lost") and (cause := self._addresses.complaint()):
+            result = replace(result, message=f"{result.message} Note that {cause}.")
         if result.status == "solved" and (goal := self._around.solves.goal(answer.inputs)):
             self._outputs.goal(goal(answer.record.outcome.x), header)
             self._heartbeat.goal = goal
@@ -147,7 +158,8 @@ class AgentNode(Node):
         if self._on_result:
             self._unreported.append(result)
             self._has_result.trigger()
-        self._log(answer.solve, result)
+        if not self._quiet:
+            self._log(answer.solve, result)
 
     def _log(self, solve: int, result: Result) -> None:
         line = f"solve {solve}: {result.status}: {result.message} {result.agents[0].x}"

@@ -3,17 +3,19 @@
 import threading
 
 from dro_swarm.progress import Glimpse
-from dro_swarm.result import Result
 from dro_swarm.ros.agent.node import AgentNode
 from dro_swarm.ros.agent.solve import Answer
+from dro_swarm.ros.transport.addresses import AddressWatch
 
 
 class StandaloneAgent(AgentNode):
-    quiet = False  # true where a command prints the result itself
-
     @property
     def index(self) -> int:
         return self._settings.index
+
+    @property
+    def addresses(self) -> AddressWatch:
+        return self._addresses
 
     @property
     def exit_when_done(self) -> bool:
@@ -58,10 +60,6 @@ class StandaloneAgent(AgentNode):
         if self.answer:
             self._links.linger(give_up)
 
-    def _log(self, solve: int, result: Result) -> None:
-        if not self.quiet:
-            super()._log(solve, result)
-
 
 class QuietAgent(StandaloneAgent):
-    quiet = True
+    _quiet = True

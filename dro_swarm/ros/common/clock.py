@@ -1,7 +1,9 @@
 """Time that respects a simulator's clock."""
 
 import time
+from collections import deque
 from collections.abc import Callable
+from statistics import median
 from typing import Any, NamedTuple
 
 from rclpy.clock import Clock as RosClock
@@ -10,6 +12,7 @@ from rclpy.node import Node
 
 NO_CLOCK = "waiting for /clock, as use_sim_time is true"
 _STRETCH = 1.0  # seconds; many steps of a simulator's clock
+_RATES = 9  # of whose median a few stalls change nothing
 
 
 def steady_timer(node: Node, seconds: float, callback: Callable[[], None]) -> Any:
@@ -57,3 +60,24 @@ class Patience:
         if time.monotonic() - self._mark.wall > _STRETCH:
             self._mark, self._before = self._clock.now(), used
         return used
+
+
+class Pace:
+    """Tells how far a simulation may have run on while its clock is not heard, by how fast that went of late.
+
+    From outside, a pause looks the same as a clock that is held up on its way while the robots move.
+    """
+
+    def __init__(self) -> None:
+        self._rates: deque[float] = deque(maxlen=_RATES)
+        self.latest = Moment(time.monotonic(), 0.0)  # when the clock last moved
+
+    def note(self, seconds: float) -> None:
+        before, now = self.latest, Moment(time.monotonic(), seconds)
+        if seconds > before.ros > 0 and now.wall > before.wall:
+            self._rates.append((seconds - before.ros) / (now.wall - before.wall))
+        self.latest = before if seconds == before.ros else now
+
+    def since(self, moment: Moment) -> float:
+        """Simulated seconds, and never more than real ones."""
+        return (time.monotonic() - moment.wall) * min(median(self._rates or [1.0]), 1.0)

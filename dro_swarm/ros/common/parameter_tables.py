@@ -87,6 +87,7 @@ SCENE: Table = {
         number, 0.0, "Seconds of a drive node's silence after which its robot is stopped; 0 for never."
     ),
     "exit_when_done": Entry(flag, False, "Ends the executable when it is over."),
+    "pose_source": Entry(text, "its drive node's pose", "In words, what the summary's distances are measured from."),
 }
 
 

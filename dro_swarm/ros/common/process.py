@@ -29,7 +29,7 @@ class Process:
         self.executor.add_node(node)
         return node
 
-    def spin(self, until: Callable[[], bool]) -> None:
+    def spin(self, until: Callable[[], bool | None]) -> None:
         while not self.stopping.is_set() and not until():
             self.executor.spin_once(timeout_sec=0.1)
 

@@ -4,6 +4,7 @@ import atexit
 import os
 import shutil
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 
 from dro_swarm.errors import SetupError
@@ -13,6 +14,7 @@ from dro_swarm.ros.common.names import joined, ros_names
 from dro_swarm.ros.launch.packages import require_packages
 from dro_swarm.ros.launch.plan import PlannedNode, PlannedProcess
 from dro_swarm.ros.launch.robot_plan import Wiring, braking, start_poses
+from dro_swarm.ros.transport.own_profile import own_environment
 from dro_swarm.scenario.scenario import Scenario
 
 WORLD, BRIDGE = "world.sdf", "bridge.yaml"
@@ -42,12 +44,12 @@ def gazebo_plan(
     require_packages(("ros_gz_sim", "ros_gz_bridge"), "simulator:=gazebo", "ros-gz", "simulator:=builtin")
     if not (program := shutil.which("gz")):
         raise SetupError("simulator:=gazebo needs the command gz, which is not on PATH; source your ROS 2 again")
-    parameters = {"config_file": str(folder / BRIDGE)}
+    bridge = PlannedNode("parameter_bridge", "dro_bridge", joined(namespace), {"config_file": str(folder / BRIDGE)})
+    # Every command passes through the bridge, so a killed node must not hold that up either.
+    environment = own_environment(os.environ, False, _scratch_folder() / "bridge.xml")
     return [
         PlannedProcess("gazebo", [program, "sim", "-r", *(["-s"] if headless else []), str(folder / WORLD)]),
-        PlannedNode(
-            "parameter_bridge", "dro_bridge", joined(namespace), parameters, package="ros_gz_bridge", ends_launch=True
-        ),
+        replace(bridge, package="ros_gz_bridge", ends_launch=True, environment=environment),
     ]
 
 

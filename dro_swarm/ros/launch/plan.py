@@ -19,6 +19,7 @@ class PlannedNode:
     ends_launch: bool = False  # when it exits, so do all the others
     package: str = "dro_swarm"
     arguments: Sequence[str] = ()
+    environment: Mapping[str, str] = field(default_factory=dict)  # for this node alone
 
 
 @dataclass(frozen=True)

@@ -14,12 +14,12 @@ require_ros()  # before rclpy, so that a missing ROS gets advice instead of an I
 from geometry_msgs.msg import PoseStamped, Twist, TwistStamped
 from rclpy.node import Node
 
-from dro_swarm.msg import Solution  # type: ignore[attr-defined]
+from dro_swarm.msg import DriveState, Solution  # type: ignore[attr-defined]
 from dro_swarm.robots.controller import Controller
 from dro_swarm.robots.frames import Pose, heading_of
 from dro_swarm.robots.lookout import Lookout
 from dro_swarm.robots.state import Command, Limits
-from dro_swarm.ros.common.clock import NO_CLOCK, steady_timer
+from dro_swarm.ros.common.clock import NO_CLOCK, Pace, steady_timer
 from dro_swarm.ros.common.names import belongs_to, joined
 from dro_swarm.ros.common.parameter_tables import DRIVE
 from dro_swarm.ros.common.parameters import Parameters
@@ -30,13 +30,15 @@ from dro_swarm.ros.sensing.fix import Fix
 from dro_swarm.ros.sensing.frame_check import FrameCheck
 from dro_swarm.ros.sensing.odometry import Odometer
 from dro_swarm.ros.sensing.transforms import Transforms
-from dro_swarm.ros.transport.live_profile import check_live_profile, run_with_profile
-from dro_swarm.ros.transport.waiting import flush, latched
+from dro_swarm.ros.transport.addresses import AddressWatch, host_addresses
+from dro_swarm.ros.transport.restarting import check_live_profile, rejoin_if_cut_off, run_with_profile
+from dro_swarm.ros.transport.waiting import flush, latched, subscribe
 
 _LEAST_STEP = 0.045  # seconds between commands, however fast the odometry is
 _WATCH = 0.1  # seconds between looks at the odometry's age
 _COMPLAIN_AFTER = 5.0
 _LAST_COMMAND = 0.5  # seconds for it to arrive
+_HELD_UP = "the simulator is paused, or its messages are held up"
 _UNUSED_CLOCK = "a simulator publishes /clock, but use_sim_time is not set"
 
 
@@ -44,6 +46,7 @@ class DriveNode(Node):
     """It answers each new pose with one command. Keywords go to rclpy's Node."""
 
     def __init__(self, node_name: str = "dro_drive", **node_options: Any) -> None:
+        addresses = host_addresses()
         super().__init__(node_name, **node_options)
         parameters = Parameters(self, DRIVE)
         limits = Limits(**{name: parameters[name] for name in vars(Limits())})
@@ -55,19 +58,23 @@ class DriveNode(Node):
         self._controller = Controller(self._robots.index(own), limits, parameters["walls"])
         self._peers = self._find_peers(parameters, self._robots.index(own), limits)
         self._fix: Fix | None = None
+        self._transforms: Transforms | None = None
         self._find_pose(parameters)
         self._has_unused_clock = False
         self._solution: Any = None
         self._lost: set[int] = set()
         self._goal: Pose | None = None
         self._seen_at = -math.inf  # when the robot was at its latest fix
+        self._pace = Pace()  # of the fixes' stamps
         self._complaint = ("", 0.0)
         self._destroyed = False
         self._commands = self.create_publisher(TwistStamped if self._stamped else Twist, "cmd_vel", 1)
         self._states = drive_publisher(self)
-        self.create_subscription(Solution, "solution", self._on_solution, latched())
-        self.create_subscription(PoseStamped, "goal", self._on_goal, latched())
+        subscribe(self, Solution, "solution", self._on_solution, latched())
+        subscribe(self, PoseStamped, "goal", self._on_goal, latched())
+        self.addresses = AddressWatch(self, addresses, DriveState, [joined(each, "drive_state") for each in peers])
         steady_timer(self, _WATCH, self._watch)
+        steady_timer(self, 1.0, self.addresses.look)
 
     def _find_pose(self, parameters: Parameters) -> None:
         origin, common, robot = parameters.if_given("odom_origin"), parameters["frame"], parameters["tf_frame"]
@@ -75,7 +82,7 @@ class DriveNode(Node):
             odometer = Odometer(self, origin, FrameCheck(self, common), Lock(), self._on_fix)
             self._source, self._awaited = "the odometry", f"odometry on {odometer.feed.topic}"
             return
-        transforms = Transforms(self, common, robot)
+        transforms = self._transforms = Transforms(self, common, robot)
         self._source = self._awaited = transforms.described
 
         def look_up() -> None:
@@ -102,32 +109,36 @@ class DriveNode(Node):
             if self.context.ok():
                 self._command(Command())
                 flush(self._commands, _LAST_COMMAND)
-            self._peers.close()
+            for part in (self._peers, self.addresses, self._transforms):
+                if part:
+                    part.close()
             super().destroy_node()
 
     def _now(self) -> float:
         return float(self.get_clock().now().nanoseconds / 1e9)
 
     def _on_solution(self, solution: Any) -> None:
-        self._solution = solution
-        self._lost = {rank for rank, robot in enumerate(self._robots) if belongs_to(robot, solution.lost)}
-        if solution.status != "solved":
+        self._solution = solution  # one that could not be decoded may have withdrawn the last
+        if solution:
+            self._lost = {rank for rank, robot in enumerate(self._robots) if belongs_to(robot, solution.lost)}
+        if not solution or solution.status != "solved":
             self._halt(self._lacking())
 
     def _on_goal(self, goal: Any) -> None:
-        pose = Pose(goal.pose.position.x, goal.pose.position.y, heading_of(goal.pose.orientation))
-        self._goal = pose if math.isfinite(sum(pose)) else None
+        pose = goal and Pose(goal.pose.position.x, goal.pose.position.y, heading_of(goal.pose.orientation))
+        self._goal = pose if pose and math.isfinite(sum(pose)) else None
 
     def _on_fix(self, fix: Fix) -> None:
         self._fix, self._seen_at = fix, fix.stamp or self._now() - (time.monotonic() - fix.received.wall)
+        self._pace.note(fix.stamp or self._now())
         if abs(self._seen_at - self._controller.state.stamp) < _LEAST_STEP:
             return
         now = max(self._now(), self._seen_at)
         pose = Pose(*fix[:3])
         self._peers.take(self._controller.state._replace(pose=pose), now)
         if trouble := self._own_trouble() or self._peers.unknown(now, self._lost):
-            self._complain(trouble)
-            return self._halt(trouble)
+            self._halt(trouble)
+            return self._complain(trouble)
         if lacking := self._lacking():
             self._complain("")
             return self._halt(lacking)
@@ -136,8 +147,8 @@ class DriveNode(Node):
         command = self._controller.step(pose, self._seen_at, now, self._goal.point, self._peers.states(now), heading)
         is_eager = self._controller.state.activity not in ("arrived", "beside")
         hindrance = self._peers.hindrance(self._controller.state, now, self._lost) if is_eager else ""
-        self._complain(hindrance)
         self._tell(self._controller.halt(pose, self._seen_at) if hindrance else command, hindrance, is_eager)
+        self._complain(hindrance)
 
     def _watch(self) -> None:
         if not self.get_clock().ros_time_is_active:
@@ -146,9 +157,12 @@ class DriveNode(Node):
                 self.get_logger().warning(_UNUSED_CLOCK)
             self._has_unused_clock = is_unused
         if trouble := self._own_trouble():
+            self._halt(trouble)
             self._peers.take(self._controller.state, self._now())  # it still relays
             self._complain(trouble)
-            self._halt(trouble)
+        elif self._pace.since(self._pace.latest) > self._stale_after:
+            self._tell(self._controller.pause(), trouble := f"{self._source} and the clock stand still; {_HELD_UP}")
+            self._complain(trouble)
 
     def _own_trouble(self) -> str:
         now = self._now()
@@ -175,11 +189,11 @@ class DriveNode(Node):
         self._tell(self._controller.halt(Pose(*fix[:3]), self._seen_at) if fix else Command(), reason)
 
     def _tell(self, command: Command, reason: str, is_eager: bool = False) -> None:
+        self._command(command)
         goal = None if self._lacking() or not self._goal else self._goal.point
         solve = self._solution.solve if self._solution else 0
         self._states.publish(drive_message(self._controller.state, goal, solve, reason))
         self._peers.tell(self._controller.state, is_eager, max(self._now(), self._seen_at))
-        self._command(command)
 
     def _command(self, command: Command) -> None:
         message = twist = Twist()
@@ -201,8 +215,8 @@ class DriveNode(Node):
 
 def main() -> int:
     def body(process: Process) -> int:
-        process.add(DriveNode())
-        process.spin(lambda: False)
+        node = process.add(DriveNode())
+        process.spin(lambda: rejoin_if_cut_off(node, node.addresses))
         return 0
 
     return run_with_profile(body)

@@ -24,13 +24,14 @@ from dro_swarm.robots.arrival import Arrival
 from dro_swarm.robots.obstacles import WALL_THICKNESS
 from dro_swarm.robots.state import Limits
 from dro_swarm.robots.targets import Patrol
-from dro_swarm.ros.common.clock import Clock, Moment
+from dro_swarm.ros.common.clock import Clock, Moment, steady_timer
 from dro_swarm.ros.common.names import belongs_to, joined
 from dro_swarm.ros.common.parameter_tables import SCENE, target_table
 from dro_swarm.ros.common.parameters import Parameters
-from dro_swarm.ros.common.process import Process, run_executable
+from dro_swarm.ros.common.process import Process
 from dro_swarm.ros.robots.drive_messages import drive_reader
 from dro_swarm.ros.robots.watchdog import Watchdog
+from dro_swarm.ros.transport.restarting import run_with_profile
 from dro_swarm.ros.transport.waiting import Reader, latched
 
 _PERIOD = 0.1
@@ -44,6 +45,7 @@ class SceneNode(Node):
         self._last_solve, self._timeout = parameters["last_solve"], parameters["timeout"]
         self.exit_when_done, patience = parameters["exit_when_done"], parameters["patience"]
         self._frame, self._walls = parameters["frame"], parameters["walls"]
+        self.pose_source = parameters["pose_source"]
         self._patrols = [self._patrol(name) for name in parameters["targets"]]
         self.watchdog = Watchdog(self, self.robots, parameters["stop_after"], parameters["stamped"])
         here = self.get_namespace()
@@ -58,6 +60,7 @@ class SceneNode(Node):
         self.targets = [patrol.at(0) for patrol, _ in self._patrols]
         self.done = False
         self.create_timer(_PERIOD, self._turn)
+        steady_timer(self, _PERIOD, self._watch)  # also while the simulator's clock stands
 
     def destroy_node(self) -> None:
         for reader in (*self._answers.values(), *self._drives.values()):
@@ -73,10 +76,13 @@ class SceneNode(Node):
         publishers = [self.create_publisher(PointStamped, topic, 1) for topic in topics]
         return Patrol([complex(*corner) for corner in path], speed), publishers
 
-    def _turn(self) -> None:
-        self.solutions |= _news(self._answers)
+    def _watch(self) -> None:
         self.states |= (heard := _news(self._drives))
         self.watchdog.turn(heard)
+
+    def _turn(self) -> None:
+        self.solutions |= _news(self._answers)
+        self._watch()
         if self.solutions and not self._began:  # a slow start-up must not give the targets a lead
             self._began = self._time.now()
         if self._began and not self._first_ended:
@@ -138,14 +144,14 @@ def _marker(
     return marker
 
 
-def _summary(name: str, state: Any, is_silent: bool) -> str:
+def _summary(name: str, state: Any, is_silent: bool, source: str) -> str:
     if not state or not state.pose:
         return f"{name}: nothing is known of its pose"
     place = f"({state.pose[0]:.2f}, {state.pose[1]:.2f})"
     if is_silent:
         return f"{name}: its drive node fell silent at {place}, and where the robot is now is not known"
     line = f"{name}: {state.activity} at {place}"
-    line += f", {math.dist(state.pose[:2], state.goal):.3f} m from its goal" if state.goal else ""
+    line += f", {math.dist(state.pose[:2], state.goal):.3f} m from its goal by {source}" if state.goal else ""
     return line + (f"; {state.reason}" if state.reason else "")
 
 
@@ -156,13 +162,15 @@ def main() -> int:
         if not node.done:
             return 0
         for name in node.robots:
-            node.get_logger().info(_summary(name, node.states.get(name), node.watchdog.is_silent(name)))
+            node.get_logger().info(
+                _summary(name, node.states.get(name), node.watchdog.is_silent(name), node.pose_source)
+            )
         solved = all(solution.status == "solved" for solution in node.solutions.values())
         arrived = all(state.activity in ("arrived", "beside") for state in node.states.values() if state.goal)
         process.spin(lambda: node.exit_when_done)
         return 0 if solved and arrived else 1
 
-    return run_executable(body)
+    return run_with_profile(body)
 
 
 if __name__ == "__main__":

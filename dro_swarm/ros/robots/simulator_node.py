@@ -21,7 +21,8 @@ from dro_swarm.ros.common.clock import steady_timer
 from dro_swarm.ros.common.names import joined
 from dro_swarm.ros.common.parameter_tables import SIMULATOR
 from dro_swarm.ros.common.parameters import Parameters
-from dro_swarm.ros.common.process import Process, run_executable
+from dro_swarm.ros.common.process import Process
+from dro_swarm.ros.transport.restarting import run_with_profile
 
 STEP_NANOSECONDS = 100_000_000
 _COMMAND_STEPS = 3  # a command lapses after so many steps, as on a real base
@@ -118,7 +119,7 @@ def main() -> int:
             node.get_logger().info(f"no two robots were ever closer than {node.fleet.closest:.3f} m")
         return 0
 
-    return run_executable(body)
+    return run_with_profile(body)
 
 
 if __name__ == "__main__":

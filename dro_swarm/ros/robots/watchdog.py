@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from geometry_msgs.msg import Twist, TwistStamped
 from rclpy.node import Node
 
-from dro_swarm.ros.common.clock import Clock, Moment
+from dro_swarm.ros.common.clock import Clock, Moment, Pace
 from dro_swarm.ros.common.names import joined
 
 _GONE_AFTER = 2.0  # seconds of silence that are no mere delay
@@ -21,15 +21,18 @@ class Watchdog:
         self._commands = {name: node.create_publisher(self._kind, topic, 1) for name, topic in topics.items()}
         self._heard_at: dict[str, Moment] = {}
         self._reported: set[str] = set()
+        self._pace = Pace()
 
     def is_silent(self, robot: str) -> bool:
-        return robot in self._heard_at and self._clock.patience_used(self._heard_at[robot]) > _GONE_AFTER
+        return robot in self._heard_at and self._pace.since(self._heard_at[robot]) > _GONE_AFTER
 
     def turn(self, heard: Iterable[str]) -> None:
         """`heard` are the robots whose drive nodes have spoken since the last turn."""
         self._heard_at |= dict.fromkeys(heard, self._clock.now())
+        self._pace.note(self._clock.now().ros)
         for robot, publisher in self._commands.items():
-            if robot not in self._heard_at or self._clock.since(self._heard_at[robot]) <= self._stop_after:
+            heard_at = self._heard_at.get(robot)
+            if not heard_at or max(self._clock.since(heard_at), self._pace.since(heard_at)) <= self._stop_after:
                 self._reported.discard(robot)
                 continue
             stop = self._kind()

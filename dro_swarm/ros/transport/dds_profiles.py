@@ -6,7 +6,8 @@ from pathlib import Path
 
 from dro_swarm.data_files import share_folder
 
-_PROFILE_VARIABLES = {"FASTRTPS_DEFAULT_PROFILES_FILE", "FASTDDS_DEFAULT_PROFILES_FILE"}
+PROFILE_VARIABLES = {"FASTRTPS_DEFAULT_PROFILES_FILE", "FASTDDS_DEFAULT_PROFILES_FILE"}
+STAYS_LOCAL = "_DRO_SWARM_LOCAL"  # set where our profile keeps discovery on this host, in the place of ROS's variables
 _OTHER_PARTICIPANTS = 32  # of one host, for which there is room beside ours: as many as ROS's own setting looks for
 _MOST_PARTICIPANTS = 250
 MOST_HISTORY = 5200  # samples. Every profile of ours allows so many, where newer Fast DDS would keep only 400.
@@ -35,31 +36,48 @@ def _has_fast_dds_2(environment: Mapping[str, str]) -> bool:
     return (environment.get("ROS_DISTRO") or "jazzy") in ("humble", "iron", "jazzy")
 
 
+def profile_variable(environment: Mapping[str, str]) -> str:
+    return "FASTRTPS_DEFAULT_PROFILES_FILE" if _has_fast_dds_2(environment) else "FASTDDS_DEFAULT_PROFILES_FILE"
+
+
 def _with_profile(environment: Mapping[str, str], profile: Path) -> dict[str, str]:
     """A profile of the user's own stands."""
-    if environment.keys() & _PROFILE_VARIABLES:
-        return {}
-    variable = "FASTRTPS_DEFAULT_PROFILES_FILE" if _has_fast_dds_2(environment) else "FASTDDS_DEFAULT_PROFILES_FILE"
-    return {variable: str(profile)}
+    return {} if environment.keys() & PROFILE_VARIABLES else {profile_variable(environment): str(profile)}
 
 
-def expect_lost_packets() -> None:
-    """Call it before ROS starts."""
-    name = "fastdds-radio.xml" if _has_fast_dds_2(os.environ) else "fastdds3-radio.xml"
-    os.environ.update(_with_profile(os.environ, share_folder() / "config" / name))
+def bundled_profile(environment: Mapping[str, str], live: bool) -> Path:
+    scheduled = "fastdds-radio.xml" if _has_fast_dds_2(environment) else "fastdds3-radio.xml"
+    return share_folder() / "config" / ("fastdds-live.xml" if live else scheduled)
+
+
+def uses_fast_dds(environment: Mapping[str, str]) -> bool:
+    return "fastrtps" in (environment.get("RMW_IMPLEMENTATION") or "fastrtps")
+
+
+def has_local_range(environment: Mapping[str, str]) -> bool:
+    """Whether ROS is told to use no multicast. Humble has only the older of the two variables."""
+    has_range = environment.get("ROS_DISTRO") != "humble"
+    is_local = has_range and environment.get("ROS_AUTOMATIC_DISCOVERY_RANGE") == "LOCALHOST"
+    return is_local or environment.get("ROS_LOCALHOST_ONLY") == "1"
+
+
+def discovery_port(environment: Mapping[str, str], participant: int) -> int:
+    """The RTPS standard's unicast port for the participant of that index on a host."""
+    domain = environment.get("ROS_DOMAIN_ID", "")
+    return 7410 + 250 * (int(domain) if domain.isdigit() else 0) + 2 * participant
 
 
 def reaches_other_hosts_by_fast_dds(environment: Mapping[str, str]) -> bool:
     has_peers = environment.get("ROS_STATIC_PEERS") or environment.get("ROS_DISCOVERY_SERVER")
-    is_local = environment.get("ROS_AUTOMATIC_DISCOVERY_RANGE") == "LOCALHOST" and not has_peers
-    return not is_local and "fastrtps" in (environment.get("RMW_IMPLEMENTATION") or "fastrtps")
+    is_local = environment.get("ROS_LOCALHOST_ONLY") == "1" or (has_local_range(environment) and not has_peers)
+    return not (is_local or STAYS_LOCAL in environment) and uses_fast_dds(environment)
 
 
 def live_environment(environment: Mapping[str, str]) -> dict[str, str]:
     """What a process on a live network lacks."""
     if not reaches_other_hosts_by_fast_dds(environment):
         return {}
-    return _with_profile(environment, share_folder() / "config" / "fastdds-live.xml")
+    return _with_profile(environment, bundled_profile(environment, live=True))
 
 
 def _participants(processes: int) -> int:
@@ -83,9 +101,7 @@ def local_environment(scratch: Path, processes: int) -> dict[str, str]:
     if environment.get("ROS_DISTRO") == "humble":
         environment["ROS_LOCALHOST_ONLY"] = "1"
     # A list of peers takes the place of multicast. Humble adds none to it, and later releases only the first 32.
-    domain = environment.get("ROS_DOMAIN_ID", "")
-    first_port = 7410 + 250 * (int(domain) if domain.isdigit() else 0)
-    peers = "".join(_PEER.format(first_port + 2 * number) for number in range(_participants(processes)))
+    peers = "".join(_PEER.format(discovery_port(environment, number)) for number in range(_participants(processes)))
     profile = scratch / "discovery.xml"
     profile.write_text(_PROFILE.format(history=_HISTORY, peers=peers))
     return environment | _with_profile(environment, profile) | cyclone_environment(environment, processes)
