@@ -100,3 +100,10 @@ def test_one_robot_can_launch_its_drive_node_too():
 def test_a_wrong_key_for_robots_is_named(key, value, words):
     with pytest.raises(ScenarioError, match=re.escape(words)):
         load("rendezvous", {key: value})
+
+
+@pytest.mark.parametrize(
+    ("simulator", "words"), [("builtin", "true pose"), ("none", "odometry, which may have drifted")]
+)
+def test_the_summary_is_told_what_its_distances_are_measured_from(simulator, words):
+    assert words in demo("formation", simulator=simulator)[-1].parameters["pose_source"]

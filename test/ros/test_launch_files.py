@@ -39,6 +39,7 @@ def test_an_included_swarm_solves_in_the_pushed_namespace_with_a_parameter_file(
     with launched(tmp_path / "mine.launch.xml") as process:
         output = process.communicate(timeout=200)[0]
     assert all(f"[{namespace}.agent{index}.dro_agent]: solve 1: solved" in output for index in range(6)), output
+    assert process.returncode == 0
 
 
 def test_a_bad_argument_starts_nothing():
@@ -55,3 +56,22 @@ def test_ctrl_c_during_start_up_prints_no_traceback():
         os.killpg(process.pid, signal.SIGINT)
         output = process.communicate(timeout=200)[0]
     assert "Traceback" not in output and output.count("finished cleanly") == 14
+
+
+@pytest.mark.parametrize("part", ["scene_node", "simulator_node"])
+def test_a_part_that_fails_ends_the_launch_with_a_nonzero_status(part):
+    words = ("rendezvous.launch.py", "headless:=true", f"namespace:=test_{secrets.token_hex(4)}")
+    with launched("dro_swarm", *words) as process:
+        started = next(line for line in process.stdout if part in line and "process started" in line)
+        assert any("solved" in line for line in process.stdout)
+        os.kill(int(started.split("[")[-1].rstrip("]\n")), signal.SIGKILL)
+        output = process.communicate(timeout=200)[0]
+    assert process.returncode == 1 and "ended with status -9" in output and output.count("finished cleanly") == 13
+
+
+def test_a_swarm_that_does_not_solve_fails_once_every_agent_has_said_so():
+    with launched(
+        "dro_swarm", "swarm.launch.py", "scenario:=conflict", f"namespace:=t{secrets.token_hex(4)}"
+    ) as process:
+        output = process.communicate(timeout=200)[0]
+    assert process.returncode == 1 and output.count("solve 1: infeasible") == output.count("process started")

@@ -18,7 +18,7 @@ from dro_swarm.ros.launch.request import Request
 from dro_swarm.ros.launch.robot_plan import Wiring, robot_indices, simulator_plan, with_robots
 from dro_swarm.scenario.scenario import Scenario
 
-_FROM_THE_SCENARIO = ("agents", "robots", "movers", "poses", "targets", "last_solve", "odom_from_start")
+_FROM_THE_SCENARIO = ("agents", "robots", "movers", "poses", "targets", "last_solve", "odom_from_start", "pose_source")
 
 
 def demo_arguments(scenario: str) -> Arguments:
@@ -57,6 +57,8 @@ def demo_launch(values: Values) -> list[PlannedNode | PlannedProcess]:
     if simulator == "builtin":
         nodes.insert(0, simulator_plan(scenario, agents, namespace, wiring))
     nodes = request.completed(nodes, kept=["exit_when_done"])
+    source = _pose_source(nodes, simulator, from_start)
+    nodes[-1] = replace(nodes[-1], parameters={"pose_source": source, **nodes[-1].parameters})
     if simulator != "builtin":
         nodes = _with_watchdog(nodes)
     headless, frame = launch_flag(values, "headless"), parameters.get("frame", SCENE["frame"].default)
@@ -72,6 +74,15 @@ def _scene_overrides(scenario: Scenario, parameters: Mapping[str, Any]) -> dict[
     if "period" in parameters:
         overrides["last_solve"] = scenario.repeat.count if parameters["period"] else 1
     return overrides
+
+
+def _pose_source(nodes: list[PlannedNode], simulator: str, from_start: bool) -> str:
+    by_tf = {bool(node.parameters.get("tf_frame")) for node in nodes if node.executable == "drive_node"}
+    if True in by_tf:
+        return "tf2" if len(by_tf) == 1 else "tf2 or its odometry"
+    if simulator == "none" or (simulator == "gazebo" and from_start):
+        return "its odometry, which may have drifted"
+    return "the simulator's true pose"
 
 
 def _with_watchdog(nodes: list[PlannedNode]) -> list[PlannedNode]:

@@ -4,6 +4,8 @@ import os
 from collections.abc import Callable, Iterable
 from typing import Any, TypeAlias
 
+from dro_swarm.errors import SwarmError
+from dro_swarm.ros.common.names import joined
 from dro_swarm.ros.launch.arguments import PUSHED_NAMESPACE, Arguments, Default, Values
 from dro_swarm.ros.launch.plan import PlannedNode, PlannedProcess
 from dro_swarm.ros.transport.dds_profiles import cyclone_environment
@@ -24,7 +26,12 @@ def launch_description(arguments: Arguments, plan: Callable[[Values], Iterable[P
             plan({name: context.launch_configurations.get(name, Default(defaults[name])) for name in defaults})
         )
         environment = cyclone_environment(os.environ, len(planned))
-        return [_node(each, environment) if isinstance(each, PlannedNode) else _process(each) for each in planned]
+        ends = _Ends()
+        started = [
+            _node(each, environment, ends) if isinstance(each, PlannedNode) else _process(each, ends)
+            for each in planned
+        ]
+        return [*ends.handlers(), *started]
 
     declared = [
         DeclareLaunchArgument(name, default_value=default, description=description)
@@ -34,26 +41,56 @@ def launch_description(arguments: Arguments, plan: Callable[[Values], Iterable[P
     return LaunchDescription([GroupAction(declared), OpaqueFunction(function=actions)])
 
 
-def _ending_launch(name: str) -> Callable[[Any, Any], Any]:
-    from launch.actions import Shutdown
+class _Ends:
+    """Remembers the parts that failed. Launch exits with a nonzero status only after an exception, which also ends
+    every part. So that is raised once the launch ends anyway, in an event of its own that hides no other handler.
+    """
 
-    return lambda event, context: None if context.is_shutdown else Shutdown(reason=f"{name} has ended")
+    def __init__(self) -> None:
+        self._failures: list[str] = []
+
+    def on_exit(self, name: str, ends_launch: bool) -> Callable[[Any, Any], Any]:
+        from launch.actions import Shutdown
+
+        def note(event: Any, context: Any) -> Any:
+            if context.is_shutdown:
+                return None
+            if event.returncode:
+                self._failures.append(f"{name} ended with status {event.returncode}")
+            return Shutdown(reason=f"{name} has ended") if ends_launch else None
+
+        return note
+
+    def handlers(self) -> list[Any]:
+        from launch import Event, EventHandler
+        from launch.actions import EmitEvent, OpaqueFunction, RegisterEventHandler
+        from launch.event_handlers import OnShutdown
+
+        last = Event()
+
+        def fail(context: Any) -> None:
+            if failures := "; ".join(self._failures):
+                self._failures.clear()
+                raise SwarmError(failures)
+
+        judge = EventHandler(matcher=lambda event: event is last, entities=OpaqueFunction(function=fail))
+        return [RegisterEventHandler(judge), RegisterEventHandler(OnShutdown(on_shutdown=[EmitEvent(event=last)]))]
 
 
-def _process(planned: PlannedProcess) -> Any:
+def _process(planned: PlannedProcess, ends: _Ends) -> Any:
     from launch.actions import ExecuteProcess
 
     # Without a shell, which would take the signal to end and leave the program running.
     return ExecuteProcess(
         cmd=list(planned.command),
         name=planned.name,
-        on_exit=_ending_launch(planned.name),
+        on_exit=ends.on_exit(planned.name, ends_launch=True),
         sigterm_timeout=_TIME_TO_END,
         output="screen",
     )
 
 
-def _node(planned: PlannedNode, environment: dict[str, str]) -> Any:
+def _node(planned: PlannedNode, environment: dict[str, str], ends: _Ends) -> Any:
     from launch.actions import TimerAction
     from launch_ros.actions import Node
     from launch_ros.parameter_descriptions import ParameterValue
@@ -71,8 +108,8 @@ def _node(planned: PlannedNode, environment: dict[str, str]) -> Any:
         parameters=[parameters],
         remappings=list(planned.remappings.items()),
         arguments=list(planned.arguments),
-        additional_env=environment,
-        on_exit=_ending_launch(planned.name) if planned.ends_launch else None,
+        additional_env={**environment, **planned.environment},
+        on_exit=ends.on_exit(joined(planned.namespace, planned.name), planned.ends_launch),
         sigterm_timeout=_TIME_TO_END,
         output="screen",
     )
