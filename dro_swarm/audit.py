@@ -48,7 +48,7 @@ def measure(auditors: Sequence[Auditor], points: Sequence[Array], lenient: bool 
         groups = [(auditor.coupled_rows[label], x) for auditor, x in placed if label in auditor.coupled]
         terms = [joined([rows.settle(x) for rows in own]) for own, x in groups]
         values, bounds = (np.array([*map(total, np.transpose([each[at] for each in terms]))]) for at in (0, 1))
-        allowed = sum(equality_tolerances(own, x) for own, x in groups) * (bounds > 0) if lenient else 0 * values
+        allowed = sum(equality_tolerances(own, x) for own, x in groups) * (bounds > 0) if lenient else 0.0
         known: Guarantee = "none" if (values > allowed).any() else "proved" if (bounds <= allowed).all() else "searched"
         cases.append((float((values - allowed).max()), known))
     misses = balance_violations([auditor.problem for auditor in auditors], points)
