@@ -178,10 +178,11 @@ class Trial:
         elif outcome.status == "solved" and not self.admm:
             assert "open" in problem.changes, "a box gave no bound"
             self._check_bound(outcome.details["nearby_lower_bound"], members)
-        if outcome.cost_guarantee == "proved" and not self.has_own:
+        # After a loss that ends the solve, the cost still counts agents that are gone.
+        if outcome.cost_guarantee == "proved" and outcome.status != "peer-lost" and not self.has_own:
             self._check_cost(outcome.cost, problem.cost(outcome.x, members), "a false cost")
         if outcome.status == "solved":
-            assert outcome.guarantee == "proved"
+            assert outcome.guarantee == "proved" and (self.admm or outcome.cost_guarantee)
             assert self.can_solve(members) and (self.carries_on or not outcome.lost)
         if outcome.status == "solved" and not self.admm and not self.has_own:
             optimum = problem.optimum(members)
@@ -197,7 +198,7 @@ class Trial:
 
     def _check_plans(self, outcomes):
         """Each has only its own part of the answer, so they are judged together where all of them ended alike."""
-        for outcome in (each for each in outcomes.values() if each.status == "solved" or each.cost_guarantee):
+        for outcome in (each for each in outcomes.values() if each.status in ("solved", "limit") and each.cost_guarantee):
             members = tuple(agent for agent in self.everyone if agent not in outcome.lost)
             if outcome.status == "solved":
                 self._check_cost(outcome.cost, self.problem.optimum(members))
