@@ -198,7 +198,7 @@ class Trial:
 
     def _check_plans(self, outcomes):
         """Each has only its own part of the answer, so they are judged together where all of them ended alike."""
-        for outcome in (each for each in outcomes.values() if each.status in ("solved", "limit") and each.cost_guarantee):
+        for outcome in (each for each in outcomes.values() if each.status != "peer-lost" and each.cost_guarantee):
             members = tuple(agent for agent in self.everyone if agent not in outcome.lost)
             if outcome.status == "solved":
                 self._check_cost(outcome.cost, self.problem.optimum(members))
