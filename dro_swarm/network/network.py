@@ -44,6 +44,11 @@ class Network:
         """Whether every scheduled message arrives. If not, S, D and F bound nothing."""
         return not self.loss and self.radius is None and not self.live
 
+    @cached_property
+    def is_static_and_two_way(self) -> bool:
+        """Whether every sum takes the same tree, and its total goes out by the links that its terms came in by."""
+        return self.schedule.period == 1 and self.links(0).two_way
+
     @property
     def features(self) -> set[str]:
         """What a method must declare that it takes."""

@@ -8,10 +8,12 @@ import numpy as np
 
 from dro_swarm.errors import SwarmError
 from dro_swarm.network.network import Network
+from dro_swarm.network.summing_plan import ROOT
 from dro_swarm.problem.arrays import Array
 from dro_swarm.problem.problem import LocalProblem
 from dro_swarm.protocol.flooding import Relay
 from dro_swarm.protocol.messages import NOTHING, Message, Outcome, Packet, Protocol, Residuals
+from dro_swarm.protocol.sums import DenseSum, PartialSum, SparseSum, Summand, Total
 from dro_swarm.worst_case.auditor import Auditor
 
 _Value = TypeVar("_Value")
@@ -32,7 +34,7 @@ class CommonWork:
     def once(self, key: Hashable, compute: Callable[[], _Value]) -> _Value:
         if key not in self._results:
             self._results[key] = compute()
-            if len(self._results) > 4:  # agents are never more than one exchange apart
+            if len(self._results) > 8:  # agents are never more than one exchange apart
                 del self._results[next(iter(self._results))]
         result: _Value = self._results[key]
         return result
@@ -50,6 +52,7 @@ class Agent:
         self.index, self.names, self.problem, self.network = index, names, problem, network
         self.listed_index = index  # its place in the scenario, which differs from `index` among survivors of a loss
         self.common = common or CommonWork()
+        self.lasting = self.common  # in repeated solves it outlives each, so a key must hold all that a result needs
         self.relay = Relay(index, network)
         self.slot = 0
         self.iteration = 0
@@ -59,6 +62,7 @@ class Agent:
         self.ended_peer: Packet | None = None  # the last packet of an in-neighbour that stopped by the method's rule
         self.lower_bound: float | None = None
         self.residuals: Residuals | None = None  # the method's latest, for the trace
+        self.quiet_until = 0  # before this slot the method only repeats its message, and need not be resumed
         self._in_step_from = 0  # the slot by which all have finished the latest `gather`
 
     @property
@@ -100,16 +104,51 @@ class Agent:
         """
         if not self.network.reliable:
             return reduce(add, (yield from self.gather(terms, saying)))
+        partial_sum = DenseSum(terms, add)
+        yield from self._along_tree(partial_sum, saying)
+        return partial_sum.terms
+
+    def sparse_sum(self, summands: Sequence[Summand], saying: Message) -> Protocol[list[Total]]:
+        """As `sum`, but each agent sends only the blocks that it touches, and gets the answers for those.
+
+        Blocks are eliminated on the way where the answers can go back by the same links, and else at the root.
+        """
+        if not self.network.reliable:
+            everyones = yield from self.gather(SparseSum(summands, False).inward(), saying)
+            whole = self.common.once(("sparse sum", self.relay.finished), lambda: _added_up(summands, everyones))
+            return whole.totals(summands)
+        partial_sum = SparseSum(summands, self.index == ROOT or self.network.is_static_and_two_way)
+        yield from self._along_tree(partial_sum, saying)
+        return partial_sum.totals(summands)
+
+    def _along_tree(self, partial_sum: PartialSum, saying: Message) -> Protocol[None]:
         while self.slot < self._in_step_from:
             yield saying
-        plan = self.network.summing_plan(self.slot)
+        start, plan = self.slot, self.network.summing_plan(self.slot)
         speaks, listens, number = plan.speaks[self.index], plan.listens[self.index], float(self.relay.finished)
-        for slot in range(plan.length):
-            inbox = yield saying._replace(values=np.append(number, terms)) if slot in speaks else saying
+        closes = {plan.inward} if self.index == ROOT else set()
+        for slot in sorted({*speaks, *listens, *closes, plan.length}):
+            while self.slot < start + slot:
+                self.quiet_until = start + slot
+                yield saying
+            if slot in closes:
+                partial_sum.close()
+            if slot not in speaks and slot not in listens:
+                continue
+            is_inward = slot < plan.inward
+            say, hear = (partial_sum.inward, partial_sum.add) if is_inward else (partial_sum.outward, partial_sum.take)
+            inbox = yield saying._replace(values=np.append(number, say())) if slot in speaks else saying
             for sender in listens.get(slot, ()):
                 heard = inbox[sender].values if sender in inbox else NOTHING
                 if heard[:1].tolist() != [number]:
                     raise SwarmError(f"{self.names[sender]} did not begin this sum in the same slot")
-                terms = add(terms, heard[1:]) if slot < plan.inward else heard[1:]
+                hear(heard[1:])
         self.relay.finish()
-        return terms
+
+
+def _added_up(summands: Sequence[Summand], everyones: Sequence[Array]) -> SparseSum:
+    whole = SparseSum(summands, True, with_own=False)
+    for terms in everyones:
+        whole.add(terms)
+    whole.close()
+    return whole

@@ -12,8 +12,8 @@ from support import ROOT
 LAYERS = {
     "": "errors interrupts limits data_files threads version, interfaces, msg action, problem, worst_case, "
     "certificate, reformulation solvers, network, protocol, methods, scenario, "
-    "result audit progress live_simulator simulator, robots, ros, study, report, cli",
-    "protocol": "messages, flooding, agent, lockstep, stopping, running, live",
+    "result audit progress live_simulator simulator, repeated robots, ros, study, report, cli",
+    "protocol": "messages, flooding sums, agent, lockstep, stopping, running, live",
     "ros": "common, transport, sensing, agent, robots, launch, run prepare",
 }
 PACKAGE = ROOT / "dro_swarm"

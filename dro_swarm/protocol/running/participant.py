@@ -75,6 +75,9 @@ class Participant:
 
     def _advance(self, inbox: Inbox | None) -> None:
         me = self.me
+        if me.slot < me.quiet_until:
+            self.packet = Packet(me.index, me.slot, *self.packet[2:8], self.position)
+            return self._after_slot()
         try:
             message = next(self._protocol) if inbox is None else self._protocol.send(inbox)
         except StopIteration as end:
@@ -84,6 +87,10 @@ class Participant:
             cause = str(error) if isinstance(error, SwarmError) else f"{type(error).__name__}: {error}"
             return self.cut_short("error", f"Agent {me.name} failed: {cause}", (me.index,))
         self.packet = self._packet(message, me.relay.outgoing(me.slot))
+        self._after_slot()
+
+    def _after_slot(self) -> None:
+        me = self.me
         if me.slot + self.spent >= self.max_slots:
             self._run_out()
         elif me.slot >= self._next_sample:
