@@ -11,9 +11,10 @@ from dro_swarm.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from dro_swarm.errors import ScenarioError, SetupError, SwarmError
-    from dro_swarm.methods.method import Method, Options, option
+    from dro_swarm.methods.method import Method, Options, Solver, option
     from dro_swarm.protocol.agent import Agent
     from dro_swarm.protocol.messages import Message, Outcome, Residuals
+    from dro_swarm.repeated import prepare
     from dro_swarm.report.saving import save_report
     from dro_swarm.result import AgentResult, Result
     from dro_swarm.ros.run.supervisor import run
@@ -32,9 +33,11 @@ __all__ = [
     "Scenario",
     "ScenarioError",
     "SetupError",
+    "Solver",
     "SwarmError",
     "load",
     "option",
+    "prepare",
     "run",
     "save_report",
     "simulate",
@@ -42,9 +45,10 @@ __all__ = [
 
 _HOMES = {
     "errors": ("ScenarioError", "SetupError", "SwarmError"),
-    "methods.method": ("Method", "Options", "option"),
+    "methods.method": ("Method", "Options", "Solver", "option"),
     "protocol.agent": ("Agent",),
     "protocol.messages": ("Message", "Outcome", "Residuals"),
+    "repeated": ("prepare",),
     "report.saving": ("save_report",),
     "result": ("AgentResult", "Result"),
     "ros.run.supervisor": ("run",),

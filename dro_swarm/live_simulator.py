@@ -2,14 +2,12 @@
 
 import heapq
 import math
-from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import count
 
 from dro_swarm.network.played_radio import is_in_range, is_linked
-from dro_swarm.protocol.agent import CommonWork
 from dro_swarm.protocol.live.failure_detector import Linger
 from dro_swarm.protocol.live.records import Datagram
 from dro_swarm.protocol.live.session import LiveSession
@@ -47,13 +45,12 @@ class _Host:
 class LiveSwarm:
     """Each host does what `dro-swarm agent` does: it solves once, passes the end on, and exits."""
 
-    def __init__(self, scenario: Scenario, timing: Timing | None = None) -> None:
+    def __init__(self, scenario: Scenario, timing: Timing | None = None, sessions: Sequence[Session] = ()) -> None:
         self._scenario, self._network, self._timing = scenario, scenario.network, timing or Timing()
         self._events: list[tuple[float, int, Callable[[], None]]] = []
         self._order, self._sent, self._incarnations = count(), count(), count(1)
         self.seconds = 0.0
-        common: dict[tuple[int, ...], CommonWork] = defaultdict(CommonWork)
-        self._hosts = [self._host(scenario.session(index, common=common)) for index in range(len(scenario.names))]
+        self._hosts = [*map(self._host, sessions or scenario.sessions())]
         for index, host in enumerate(self._hosts):
             late = scenario.faults[index].start_after if index in scenario.faults else 0.0
             host.has_crashed = late >= self._network.timeout

@@ -3,13 +3,14 @@
 import math
 import time
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 
 from dro_swarm.audit import swarm_result
 from dro_swarm.interrupts import held_interrupts
 from dro_swarm.live_simulator import LiveSwarm
+from dro_swarm.problem.arrays import Array
 from dro_swarm.progress import INTERVAL, Glimpse, Watcher
-from dro_swarm.protocol.agent import CommonWork
 from dro_swarm.protocol.messages import Packet
 from dro_swarm.protocol.running.record import Record
 from dro_swarm.protocol.running.session import Session
@@ -22,7 +23,13 @@ def simulate(scenario: Scenario, *, watch: Watcher | None = None) -> Result:
     return run_swarm(scenario, LiveSwarm(scenario) if scenario.network.live else ScheduledSwarm(scenario), watch)
 
 
-def run_swarm(scenario: Scenario, swarm: "ScheduledSwarm | LiveSwarm", watch: Watcher | None = None) -> Result:
+def run_swarm(
+    scenario: Scenario,
+    swarm: "ScheduledSwarm | LiveSwarm",
+    watch: Watcher | None = None,
+    inputs: Sequence[Mapping[str, Array]] = (),
+) -> Result:
+    """`inputs` are those that each agent was given, if any were."""
     started, next_glimpse = time.perf_counter(), 0.0
     try:
         with held_interrupts() as release_interrupt:
@@ -35,7 +42,8 @@ def run_swarm(scenario: Scenario, swarm: "ScheduledSwarm | LiveSwarm", watch: Wa
         for session in swarm.sessions:
             session.end("interrupted", "The run was interrupted.")
     seconds = time.perf_counter() - started
-    return swarm_result(scenario, swarm.records(), seconds, [each.participant.me.auditor for each in swarm.sessions])
+    records = [replace(record, inputs=inputs[record.index]) if inputs else record for record in swarm.records()]
+    return swarm_result(scenario, records, seconds, [each.participant.me.auditor for each in swarm.sessions])
 
 
 class ScheduledSwarm:
@@ -44,10 +52,10 @@ class ScheduledSwarm:
     `delays` draws, for one packet on one link, how many ticks late each copy of it arrives.
     """
 
-    def __init__(self, scenario: Scenario, delays: Callable[[], Iterable[int]] | None = None) -> None:
-        self._scenario, self._delays = scenario, delays
-        common: dict[tuple[int, ...], CommonWork] = defaultdict(CommonWork)
-        self.sessions = [scenario.session(index, common=common) for index in range(len(scenario.names))]
+    def __init__(
+        self, scenario: Scenario, delays: Callable[[], Iterable[int]] | None = None, sessions: Sequence[Session] = ()
+    ) -> None:
+        self._scenario, self._delays, self.sessions = scenario, delays, list(sessions) or scenario.sessions()
         faults = scenario.faults.items()
         self._crash_slots = {index: each.crash_at_slot for index, each in faults if each.crash_at_slot is not None}
         self._crash_slots |= {index: 0 for index, each in faults if each.start_after >= scenario.network.timeout}

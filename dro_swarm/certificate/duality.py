@@ -18,7 +18,7 @@ from dro_swarm.certificate.feasibility import summation_error
 from dro_swarm.certificate.minorant import Minorant
 from dro_swarm.problem.arrays import Array
 from dro_swarm.problem.expressions import intervals as iv
-from dro_swarm.problem.space import Space
+from dro_swarm.problem.space import OPEN, Space
 from dro_swarm.worst_case.adversary import Guarantee
 
 NO_BOUND = -1e60  # anything lower comes from a side without a bound
@@ -70,11 +70,11 @@ def nearby_radius(x: Array, box: Space, expected: Space) -> Array:
 
 def own_minimum(minorant: Minorant, x: Array, box: Space, radius: Array, agents: int) -> Array:
     """Minimises an agent's minorant over its own variables. Returns terms that the agents may add in any order."""
-    size, (low, high), (least, most) = box.shared_size, minorant.value, minorant.gradient
-    slope, error = least / 2 + most / 2, (most - least) / 2 + _EPSILON * np.maximum(-least, most)
-    falls = _falls(slope, error, minorant.curvature, x, box, radius)[:, size:]
-    values = low + falls.sum(axis=1)
-    values = values - summation_error(abs(low) - falls.sum(axis=1), agents + falls.shape[1] + 2)
+    size, (low, high), (left, right) = box.shared_size, minorant.value, minorant.gradient
+    slope, error = left / 2 + right / 2, (right - left) / 2 + _EPSILON * np.maximum(-left, right)
+    least = _falls(slope, error, minorant.curvature, x, box, radius)[:, size:]
+    values = low + least.sum(axis=1)
+    values = values - summation_error(abs(low) - least.sum(axis=1), agents + least.shape[1] + 2)
     error = error + summation_error(np.abs(slope) + error, agents + 1)
     return np.concatenate([values, [high - low], slope[:size], error[:size], minorant.curvature[:size]])
 
@@ -82,8 +82,8 @@ def own_minimum(minorant: Minorant, x: Array, box: Space, radius: Array, agents:
 def shared_minimum(terms: Array, x: Array, box: Space, radius: Array) -> DualBound:
     """Minimises the sum of all agents' `own_minimum` over the shared variables, which are all that `box` has."""
     slope, error, curvature = terms[4:].reshape(3, -1)
-    falls = _falls(slope, error, curvature, x, box, radius)
-    values = [math.fsum([value, *each]) for value, each in zip(terms[:3].tolist(), falls.tolist(), strict=True)]
+    least = _falls(slope, error, curvature, x, box, radius)
+    values = [math.fsum([value, *each]) for value, each in zip(terms[:3].tolist(), least.tolist(), strict=True)]
     everywhere, nearby, far = (value and math.nextafter(value, -math.inf) for value in values)  # a sum of 0 is exact
     return DualBound(everywhere, nearby, far, float(terms[3]))
 
@@ -106,12 +106,19 @@ def minimum_beyond(plane: Minorant, x: Array, face: Space) -> float:
 
 
 def _falls(slope: Array, error: Array, curvature: Array, x: Array, box: Space, radius: Array) -> Array:
-    """Returns a row of `box_minima` for each of a `DualBound`'s three boxes."""
-    below, above = box.lower - x, box.upper - x
+    return falls(np.column_stack([slope, error, curvature, box.lower - x, box.upper - x, radius]))
+
+
+def falls(table: Array) -> Array:
+    """Returns a row of `box_minima` for each of a `DualBound`'s three boxes.
+
+    The table has for each variable its slope, that slope's error, its curvature, its room either way, and a radius.
+    """
+    slope, error, curvature, below, above, radius = table.T
     everywhere = box_minima(slope, error, curvature, below, above)
     nearby = box_minima(slope, error, curvature, np.maximum(below, -radius), np.minimum(above, radius))
     beyond_rounding = np.sign(slope) * np.maximum(np.abs(slope) - _NOISE * error, 0.0)
-    reach = np.where(box.is_open, _FAR * radius, np.inf)
+    reach = np.where(above - below > OPEN / 2, _FAR * np.maximum(radius, 1.0), np.inf)
     far = box_minima(beyond_rounding, 0 * error, curvature, np.maximum(below, -reach), np.minimum(above, reach))
     return np.array([everywhere, nearby, np.minimum(nearby, far)])
 

@@ -71,7 +71,7 @@ def minorant(rows: RowWise, points: Range, weights: Range, chosen: Mapping[Expre
             if (multiplier := graph.domain_multiplier(node)) is not None:  # adds multiplier·(edge - argument) ≤ 0
                 terms.append(iv.multiply(multiplier, iv.subtract(graph.edge(node), values[node.arguments[0]])))
                 inner[0] = iv.subtract(inner[0], multiplier)
-            if isinstance(node, Call) and node.operation is ELEMENTWISE["square"]:
+            if isinstance(node, Call) and node.operation is ELEMENTWISE["square"] and rows.domain.space.is_ill_scaled:
                 terms.append(graph.add_curvature(node, adjoint, values, (low, high), curvature))
             for argument, part in zip(node.arguments, inner, strict=True):
                 if part is not None:

@@ -1,5 +1,6 @@
 """The interface of a method."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Generic, TypeVar
@@ -26,6 +27,22 @@ class Options:
 _Options = TypeVar("_Options", bound=Options)
 
 
+class Solver(ABC, Generic[_Options]):
+    """One agent's side of a series of solves. A `Method` that offers one can keep its work from solve to solve."""
+
+    takes_symbolic_inputs = False  # whether `me.problem` may hold inputs as further coordinates of its domain
+
+    def __init__(self, options: _Options) -> None:
+        self.options = options
+
+    def update(self, problem: LocalProblem, inputs_changed: bool) -> None:
+        """Is called before each solve. A function that no input has changed is the same object as before."""
+
+    @abstractmethod
+    def solve(self, me: Agent) -> Protocol[Outcome]:
+        """Takes the place of the method's `run`. After the loss of a peer it is called again, without an update."""
+
+
 def _always_fits(problems: Sequence[LocalProblem], network: Network, options: Any) -> None:
     return None
 
@@ -45,6 +62,7 @@ class Method(Generic[_Options]):
     misfit: Callable[[Sequence[LocalProblem], Network, _Options], str | None] = _always_fits
     takes: Collection[str] = ()
     wire_format: int = 1  # agents solve together only if theirs is the same
+    prepare: Callable[[_Options], Solver[_Options]] | None = None  # for repeated solves
 
     def refusal(self, problems: Sequence[LocalProblem], network: Network, options: _Options) -> str | None:
         """Why it cannot take these, or None if it can."""

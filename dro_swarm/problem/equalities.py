@@ -8,7 +8,7 @@ import numpy as np
 from dro_swarm.problem.arrays import Array
 from dro_swarm.problem.expressions.affine import affine_map
 from dro_swarm.problem.expressions.enclosure import Enclosure
-from dro_swarm.problem.expressions.nodes import Expression
+from dro_swarm.problem.expressions.nodes import Expression, stack
 from dro_swarm.problem.space import Space
 
 # Of the largest coefficient, and of the size of the terms. The second is only rounding, or the tolerance would grow
@@ -31,6 +31,20 @@ class Equalities:
     target: Array
     node: Expression | None = None
     texts: Sequence[str] = ()  # for each row
+    _parts: Sequence["Equalities"] = ()
+
+    @property
+    def parts(self) -> Sequence["Equalities"]:
+        """The equalities that were `stacked` into these."""
+        return self._parts or [self] * bool(len(self))
+
+    @staticmethod
+    def stacked(parts: Sequence["Equalities"], size: int) -> "Equalities":
+        if len(parts) <= 1:
+            return parts[0] if parts else Equalities.of(None, size)
+        matrix, target = np.vstack([part.matrix for part in parts]), np.concatenate([part.target for part in parts])
+        node, texts = stack([part.node for part in parts if part.node]), [text for part in parts for text in part.texts]
+        return Equalities(matrix, target, node, texts, parts)
 
     @staticmethod
     def of(node: Expression | None, size: int, texts: Sequence[str] = ()) -> "Equalities":

@@ -78,6 +78,11 @@ class Space:
     def wide(self) -> Mask:
         return np.asarray(self.upper / 2 - self.lower / 2 > WIDE / 2)
 
+    @cached_property
+    def is_ill_scaled(self) -> bool:
+        """Whether the box is so wide or so far out that the rounding of a slope can matter across it."""
+        return bool(np.abs([self.lower, self.upper]).max(initial=0.0) > WIDE / 2)
+
     def clip(self, point: Array) -> Array:
         clipped: Array = np.minimum(np.maximum(point, self.lower), self.upper)
         return clipped

@@ -18,7 +18,7 @@ class Kind(IntEnum):
     INEQUALITY = 3
     EPIGRAPH = 4  # an inequality that holds strictly at the start
     CONE = 5  # the rows are minus a member (t, v) of the cone ‖v‖ ≤ t, and hold strictly at the start
-    BOUND = 6  # on an own or an auxiliary variable
+    BOUND = 6  # on one variable
 
 
 class Block(NamedTuple):
@@ -52,6 +52,16 @@ class Program:
         self.low, self.high = np.append(self.low, np.minimum(low, start)), np.append(self.high, np.maximum(high, start))
         self.start = np.append(self.start, start)
         return Symbols(at)
+
+    @property
+    def columns(self) -> Array:
+        return np.column_stack([self.lower, self.upper, self.low, self.high, self.start])
+
+    def extend(self, variables: Array, blocks: list[Block]) -> None:
+        """Adds what another program had at this place: rows of its `columns`, and blocks."""
+        self.lower, self.upper, self.low, self.high, self.start = np.vstack([self.columns, variables]).T.copy()
+        self.blocks += blocks
+        self.row_count += sum(block.rows.size for block in blocks)
 
     def bound_below(self, variables: Symbols) -> Indices:
         return self.add(Kind.BOUND, Known(self.lower[variables.at]) - variables)

@@ -28,27 +28,29 @@ from dro_swarm.worst_case.rows import Rows
 _MOST_POINTS = 500  # of finite sets, for all of them to have a cut from the start
 _BLACK_BOX_RANGE = 1e3  # times what its slope at the start suggests
 _Inverse = Callable[[Solution, Array], list[Cuts]]  # from a solution and the rows' weights
+Inversion = tuple[Rows, _Inverse, Indices | None]  # with the rows whose multipliers are those weights
 
 
 class RobustForm:
-    def __init__(self, program: Program, size: int) -> None:
+    def __init__(self, program: Program, size: int, earlier: "RobustForm | None" = None) -> None:
         """The decision is the program's first `size` variables."""
         self._program, self._size = program, size
-        self._inverses: list[tuple[Rows, _Inverse, Indices | None]] = []  # with the rows whose multipliers are weights
+        self.inversions: list[Inversion] = []
         self._conic_sets: dict[Region, ConicSet | None] = {}
+        self._earlier_sets = earlier._conic_sets if earlier else {}
         self.oracles: list[CutOracle] = []
         self.called: list[Called] = []
 
     def worst_case(self, rows: Rows) -> Expression:
         """Returns a smooth vector that can come down to the rows' worst cases, and no further."""
         if exact := self._counterpart(rows):
-            self._inverses.append((rows, exact[1], None))
+            self.inversions.append((rows, exact[1], None))
             return exact[0]
         return stack([total(stack([*map(self._piece, pieces)])) for pieces in rows.pieces])
 
     def invert(self, solution: Solution) -> dict[Rows, list[Cuts]]:
         found: dict[Rows, list[Cuts]] = {}
-        for rows, inverse, numbers in self._inverses:
+        for rows, inverse, numbers in self.inversions:
             weights = np.ones(rows.size) if numbers is None else solution.multipliers[numbers]
             found.setdefault(rows, []).extend(inverse(solution, weights))
         return found
@@ -56,7 +58,7 @@ class RobustForm:
     def _piece(self, branches: list[Rows]) -> Expression:
         program, exact = self._program, [*map(self._counterpart, branches)]
         if len(branches) == 1 and exact[0]:
-            self._inverses.append((branches[0], exact[0][1], None))
+            self.inversions.append((branches[0], exact[0][1], None))
             return exact[0][0]
         x = program.start[: self._size]
         values = [
@@ -67,7 +69,7 @@ class RobustForm:
         level = epigraph_variable(program, (np.array([low]), np.array([high])), np.array([max(values)]))
         for branch, form in zip(branches, exact, strict=True):
             if form:
-                self._inverses.append((branch, form[1], program.add(Kind.INEQUALITY, form[0] - level)))
+                self.inversions.append((branch, form[1], program.add(Kind.INEQUALITY, form[0] - level)))
             elif (points := _all_points(branch, x)) is not None:
                 self.add_cuts(branch, level, points)
             else:
@@ -109,14 +111,14 @@ class RobustForm:
             own = {old: chosen[new] for old, new in nodes.items() if new in chosen and name_of(new) == name_of(old)}
             return [Cuts(rowwise, weights, points, own)]
 
-        self._inverses.append((branch, inverse, program.add(Kind.INEQUALITY, node - level)))
+        self.inversions.append((branch, inverse, program.add(Kind.INEQUALITY, node - level)))
 
     def _counterpart(self, rows: Rows) -> tuple[Expression, _Inverse] | None:
         if (exact := rows.counterpart) is None:
             return None
         for term in exact.regions:
             if term.region not in self._conic_sets:
-                self._conic_sets[term.region] = conic_set(term.region)
+                self._conic_sets[term.region] = self._earlier_sets.get(term.region) or conic_set(term.region)
         sets = [each for term in exact.regions if (each := self._conic_sets[term.region])]
         if len(sets) < len(exact.regions):
             return None

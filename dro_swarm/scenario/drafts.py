@@ -1,9 +1,10 @@
 """Builds an agent's own problem from its entry: first evaluates it, which is quick, and then analyses it."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -11,12 +12,14 @@ from dro_swarm.errors import ScenarioError, did_you_mean, quote
 from dro_swarm.problem.algebra import Value
 from dro_swarm.problem.arrays import Array, Mask
 from dro_swarm.problem.budget import spend
+from dro_swarm.problem.equalities import Equalities
 from dro_swarm.problem.expressions.nodes import Expression, element, stack
-from dro_swarm.problem.function import Domain
+from dro_swarm.problem.function import Domain, Function
 from dro_swarm.problem.implied_bounds import implied_bounds
 from dro_swarm.problem.problem import LocalProblem
 from dro_swarm.problem.space import OPEN, Space
-from dro_swarm.scenario.agents import AgentEntry, build_domain
+from dro_swarm.problem.syntax import NAME
+from dro_swarm.scenario.agents import AgentEntry, build_domain, build_space
 from dro_swarm.scenario.coupling import RowCount
 from dro_swarm.scenario.fields import Field
 from dro_swarm.scenario.functions import FunctionReader, Terms
@@ -26,17 +29,24 @@ from dro_swarm.scenario.sets import Names
 class Draft:
     """An agent's problem with every expression evaluated, so that a mistake or an excess is found before any proof."""
 
-    def __init__(self, entry: AgentEntry, space: Space, names: Names) -> None:
-        self._entry = entry
+    def __init__(self, entry: AgentEntry, shared: Space, names: Names, earlier: "Draft | None" = None) -> None:
+        self._entry, self._known = entry, names
+        changed = {name for name in names if not _is_same(names[name], earlier._known.get(name))} if earlier else set()
         parameters = entry.merged("parameters") | entry.merged("inputs")
         uncertain = entry.merged("uncertain")
+        if any(uses(field.value, changed) for field in (*entry.merged("variables").values(), *uncertain.values())):
+            earlier = None
+        space = earlier._domain.space if earlier else build_space(entry, shared, names)
         for name, field in (parameters | uncertain).items():
             if name in space.shapes:
                 raise field.error(f"{quote(name)} is already a variable")
             if name in uncertain and name in names and (name in parameters or name not in ("i", "m")):
                 raise field.error(f"{quote(name)} is already a parameter")
         self._start = _start(entry.merged("start"), space, names)
-        self._domain, unknowns = build_domain(uncertain, space, names, f" (agent {entry.name})")
+        self._domain: Domain = (
+            earlier._domain if earlier else build_domain(uncertain, space, names, f" (agent {entry.name})")[0]
+        )
+        unknowns = self._domain.names
         with entry.own.blamed():
             spend(len(self._domain.lower), ", ".join(unknowns))
         self._names = {**names, **unknowns}
@@ -49,9 +59,21 @@ class Draft:
         for holder in (entry.common, entry.own):
             if "cost" in holder.entries() and not holder["cost"]:
                 holder["cost"].warn("this is empty; if there is no cost, leave the key out or write 0")
-        self._cost = reader.terms(entry.single("cost") or Field(entry.own.document, 0.0))
-        self._rows = [terms for field in entry.constraints() for terms in reader.constraint(field)]
-        self._coupled = {label: reader.coupled(field) for label, field in entry.merged("coupled").items()}
+
+        def read(key: object, field: Field, reading: Callable[[Field], list[Terms]]) -> list[Terms]:
+            self._read[key] = earlier._read[key] if earlier and not uses(field.value, changed) else reading(field)
+            return self._read[key]
+
+        self._read: dict[object, list[Terms]] = {}  # by the field's place
+        cost = entry.single("cost") or Field(entry.own.document, 0.0)
+        (self._cost,) = read(None, cost, lambda field: [reader.terms(field)])
+        self._rows = [
+            terms for at, field in enumerate(entry.constraints()) for terms in read(at, field, reader.constraint)
+        ]
+        labelled = entry.merged("coupled").items()
+        self._coupled = {label: read(label, field, lambda each: [reader.coupled(each)])[0] for label, field in labelled}
+        built, keys = earlier._built if earlier else {}, [id(terms) for each in self._read.values() for terms in each]
+        self._built: dict[int, list[Function] | Equalities] = {key: built[key] for key in keys if key in built}
         self.count_coupled_rows(RowCount())
 
     def count_coupled_rows(self, count: RowCount) -> None:
@@ -88,12 +110,19 @@ class Draft:
         typed, rows, labelled = self._domain, self._rows, self._coupled.items()
         domain = typed if space is typed.space else Domain(space, typed.blocks, typed.names)
         reader = FunctionReader(domain, self._names, self._entry.name, {})
-        cost, *more = reader.functions(self._cost)
+        built = self._built if domain is typed else {}
+
+        def functions(terms: Terms) -> Any:
+            if id(terms) not in built:
+                built[id(terms)] = reader.equalities(terms) if terms.sense == "==" else reader.functions(terms)
+            return built[id(terms)]
+
+        cost, *more = functions(self._cost)
         if more:
             raise self._cost.field.error(f"a cost is one number, but this has {1 + len(more)}; use sum(…) or sumsq(…)")
-        constraints = tuple(function for terms in rows if terms.sense != "==" for function in reader.functions(terms))
-        equalities = reader.equalities([terms for terms in rows if terms.sense == "=="])
-        coupled = {label: tuple(reader.functions(terms)) for label, terms in labelled if terms.sense != "=="}
+        constraints = tuple(function for terms in rows if terms.sense != "==" for function in functions(terms))
+        equalities = Equalities.stacked([functions(terms) for terms in rows if terms.sense == "=="], space.size)
+        coupled = {label: tuple(functions(terms)) for label, terms in labelled if terms.sense != "=="}
         return LocalProblem(
             domain,
             cost,
@@ -101,7 +130,7 @@ class Draft:
             equalities,
             coupled,
             start=np.where(space.clip(self._start) == self._start, self._start, space.centre),
-            balances={label: reader.equalities([terms]) for label, terms in labelled if terms.sense == "=="},
+            balances={label: functions(terms) for label, terms in labelled if terms.sense == "=="},
             senses={label: terms.sense for label, terms in labelled},
             shapes={label: _shape(terms, len(coupled.get(label, ()))) for label, terms in labelled},
         )
@@ -131,6 +160,19 @@ class Draft:
                 if certain := [row for row in rows if 0 < row.uses <= self._domain.decision_mask]:
                     yield (whole := stack(certain))
                     yield from [-whole] * (terms.sense == "==")
+
+
+def uses(value: object, names: Collection[str]) -> bool:
+    """Whether a part of a scenario may use one of the names. A Python function may use any."""
+    if not names:
+        return False
+    if isinstance(value, dict | list):
+        return any(uses(item, names) for item in (value.values() if isinstance(value, dict) else value))
+    return any(word in names for word in NAME.findall(value)) if isinstance(value, str) else callable(value)
+
+
+def _is_same(value: Value, other: Value | None) -> bool:
+    return value is other or bool(other and value.shape == other.shape and np.array_equal(value.flat, other.flat))
 
 
 def _advice(implied: Space, moved: Mask) -> str:

@@ -1,6 +1,6 @@
 """Turns a cost, a constraint or a coupled term into scalar functions."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -139,14 +139,10 @@ class FunctionReader:
             raise ScenarioError(f"{quote(function.text)} is not convex in the variables: it bends down near {where}")
         return isinstance(function, Formula) and has_convex_hessian(function)
 
-    def equalities(self, rows: Sequence[Terms]) -> Equalities:
-        nodes, domain = [], self._domain
-        for terms in rows:
-            with terms.field.blamed(self._whose):
-                nodes.append(node := finite_node(terms))
-                convex, concave, _ = domain.curvatures(node).of[node]
-                if domain.blocks_of(node) or not (convex & concave).all():
-                    cause = "is an equality, so it must be affine and free of uncertainty"
-                    raise ScenarioError(f"{quote(_text(terms.field))} {cause}")
-        texts = [_text(terms.field) for terms, node in zip(rows, nodes, strict=True) for _ in range(node.size)]
-        return Equalities.of(stack(nodes) if nodes else None, domain.space.size, texts)
+    def equalities(self, terms: Terms) -> Equalities:
+        with terms.field.blamed(self._whose):
+            node, domain, text = finite_node(terms), self._domain, _text(terms.field)
+            convex, concave, _ = domain.curvatures(node).of[node]
+            if domain.blocks_of(node) or not (convex & concave).all():
+                raise ScenarioError(f"{quote(text)} is an equality, so it must be affine and free of uncertainty")
+        return Equalities.of(node, domain.space.size, [text] * node.size)

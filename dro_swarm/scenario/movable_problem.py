@@ -77,7 +77,7 @@ def movable_problem(
     try:
         with budget(len(scenario.names)):
             widened = _WithUncertainInputs(entry.index, entry.name, entry.own, entry.common, boxes)
-            movable = MovableProblem(Draft(widened, plain.problem.space, names).problem(), boxes)
+            movable = MovableProblem(Draft(widened, scenario.space, names).problem(), boxes)
     except ScenarioError:  # such as an input in an equality, or a weight that may turn negative
         return None
     is_alike = _ways(movable.auditor) == _ways(plain) and all(map(_is_whole, movable.auditor.problem.functions))

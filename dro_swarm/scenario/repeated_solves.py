@@ -1,18 +1,17 @@
 """One agent's solves, one after another. It keeps whatever the new inputs leave true, and builds only the rest."""
 
 import threading
-from collections import defaultdict
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import replace
 from typing import TypeVar
 
 import numpy as np
 
-from dro_swarm.methods.bundle.warm_start import WarmStart
 from dro_swarm.problem.arrays import Array, Compiled
-from dro_swarm.problem.syntax import NAME
-from dro_swarm.protocol.agent import CommonWork
+from dro_swarm.protocol.agent import Agent, CommonWork
+from dro_swarm.protocol.messages import Outcome, Protocol
 from dro_swarm.protocol.running.session import Session
+from dro_swarm.scenario.drafts import Draft, uses
 from dro_swarm.scenario.movable_problem import MovableProblem, movable_problem
 from dro_swarm.scenario.scenario import Scenario
 from dro_swarm.worst_case.auditor import Auditor
@@ -34,61 +33,72 @@ class SharedWork(CommonWork):
 
 
 class RepeatedSolves:
-    """Nodes that are given the same `shared` do only once what all of them would do alike."""
+    """Agents that are given the same `lasting` work do only once what all of them would do alike."""
 
-    def __init__(self, scenario: Scenario, index: int, shared: SharedWork | None = None) -> None:
-        self._scenario, self._index, self._shared = scenario, index, shared or SharedWork()
-        entry = scenario.entries[index]
-        inputs = set(entry.merged("inputs"))
-        given = {name: field for name, field in entry.merged("parameters").items() if name not in inputs}
-        setting = [given, *map(entry.merged, ("variables", "uncertain", "start"))]
-        # These are needed as numbers, whereas an input that only formulas use can stay a symbol.
-        self._as_numbers = _used(inputs, [field.value for fields in setting for field in fields.values()])
-        self._in_goal = self._as_numbers | _used(inputs, entry.single("goal").value)
-        self._inputs: Inputs = {}  # of the last solve
-        self._plain: tuple[Inputs, Auditor] | None = None
+    def __init__(self, scenario: Scenario, index: int, lasting: CommonWork | None = None) -> None:
+        self._scenario, self._index, self._lasting = scenario, index, lasting or CommonWork()
+        self._solver = scenario.method.prepare(scenario.options) if scenario.method.prepare else None
+        self._inputs: Inputs | None = None  # of the last solve
+        self._plain: tuple[Inputs, Draft, Auditor] | None = None
         self._movable: MovableProblem | None = None
-        self._may_move = scenario.method.name == "bundle"  # others compile the formulas in the decision alone
+        self._may_move = bool(self._solver and self._solver.takes_symbolic_inputs)
         self._goal: tuple[Inputs, Compiled | None] | None = None
-        self._prices: dict[tuple[int, int], float] = {}
 
-    def session(self, inputs: Inputs, start: Array | None) -> Session:
+    def session(
+        self, inputs: Inputs, start: Array | None, common: dict[tuple[int, ...], CommonWork] | None = None
+    ) -> Session:
         """`start` is the last answer. The session before this one must have ended."""
-        auditor = self._auditor(inputs)
-        have_moved, self._inputs = start is not None and bool(self._inputs and _changed(self._inputs, inputs)), inputs
+        scenario, solver, auditor = self._scenario, self._solver, self._auditor(inputs)
         problem = auditor.problem
         if start is not None and len(start) == problem.space.size:  # inputs may change own boxes
             problem = replace(problem, start=problem.space.clip(start))
-        common = defaultdict[tuple[int, ...], WarmStart](lambda: WarmStart(self._prices, have_moved, self._shared))
-        return self._scenario.session(self._index, problem, common, auditor)
+        if solver:
+            solver.update(
+                problem, start is not None and self._inputs is not None and bool(_changed(self._inputs, inputs))
+            )
+        self._inputs = inputs
+
+        def run(me: Agent) -> Protocol[Outcome]:
+            me.auditor, me.lasting = auditor, self._lasting
+            return solver.solve(me) if solver else scenario.method.run(me, scenario.options)
+
+        return scenario.session(self._index, problem, common, run)
+
+    def _as_numbers(self, inputs: Inputs) -> set[str]:
+        """Those that are needed as numbers, whereas an input that only formulas use can stay a symbol."""
+        entry = self._scenario.entries[self._index]
+        given = {name: field for name, field in entry.merged("parameters").items() if name not in inputs}
+        setting = [
+            field.value
+            for each in (given, *map(entry.merged, ("variables", "uncertain", "start")))
+            for field in each.values()
+        ]
+        return {name for name in inputs if uses(setting, {name})}
 
     def goal(self, inputs: Inputs) -> Compiled | None:
-        if self._goal is None or _changed(self._goal[0], inputs) & self._in_goal:
+        changed = _changed(self._goal[0], inputs) if self._goal else set()
+        text = self._scenario.entries[self._index].single("goal").value
+        if self._goal is None or uses(text, changed) or (text and changed & self._as_numbers(inputs)):
             self._goal = inputs, self._scenario.goal(self._index, inputs)
         return self._goal[1]
 
     def _auditor(self, inputs: Inputs) -> Auditor:
-        changed = _changed(self._plain[0], inputs) if self._plain else set()
-        if self._plain and not changed:
-            return self._plain[1]
-        only_formulas_change = self._plain is not None and not changed & self._as_numbers
-        if only_formulas_change and self._movable and self._movable.move_to(inputs):
+        before, draft, plain = self._plain or ({}, None, None)
+        if plain and not _changed(before, inputs):
+            return plain
+        as_numbers = self._as_numbers(inputs) if self._may_move else set()
+        may_move = self._may_move and plain is not None and not _changed(before, inputs) & as_numbers
+        if may_move and self._movable and before.keys() == inputs.keys() and self._movable.move_to(inputs):
             return self._movable.auditor
-        plain = Auditor(self._scenario.problem(self._index, inputs))
-        self._plain, self._movable = (inputs, plain), None
-        if only_formulas_change and self._may_move:
-            moving = [name for name in inputs if name not in self._as_numbers]
+        draft = self._scenario.draft(self._index, inputs, draft)
+        plain = Auditor(draft.problem(), plain)
+        self._plain, self._movable = (inputs, draft, plain), None
+        if may_move:
+            moving = [name for name in inputs if name not in as_numbers]
             self._movable = movable_problem(self._scenario, self._index, inputs, moving, plain)
             self._may_move = self._movable is not None
         return self._movable.auditor if self._movable else plain
 
 
-def _used(names: set[str], value: object) -> set[str]:
-    """Those of the names that a part of the scenario may use. A Python function may use any."""
-    if isinstance(value, dict | list):
-        return set().union(*(_used(names, item) for item in (value.values() if isinstance(value, dict) else value)))
-    return names.intersection(NAME.findall(value)) if isinstance(value, str) else names if callable(value) else set()
-
-
 def _changed(before: Inputs, now: Inputs) -> set[str]:
-    return {name for name in now if not np.array_equal(before[name], now[name])}
+    return {name for name in now if name not in before or not np.array_equal(before[name], now[name])}

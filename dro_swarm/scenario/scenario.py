@@ -2,7 +2,7 @@
 
 import hashlib
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -19,6 +19,7 @@ from dro_swarm.problem.budget import budget
 from dro_swarm.problem.problem import LocalProblem
 from dro_swarm.problem.space import Space
 from dro_swarm.protocol.agent import Agent, CommonWork
+from dro_swarm.protocol.messages import Outcome, Protocol
 from dro_swarm.protocol.running.participant import Participant
 from dro_swarm.protocol.running.session import Session
 from dro_swarm.scenario.agents import (
@@ -39,7 +40,6 @@ from dro_swarm.scenario.parameters import read_parameters
 from dro_swarm.scenario.plain import plain, plain_network
 from dro_swarm.scenario.robots import Input, read_input, read_pose, read_repeat, read_robots
 from dro_swarm.scenario.sets import Names, named_entries, read_space
-from dro_swarm.worst_case.auditor import Auditor
 
 FORMAT = 1
 _KEYS = (
@@ -151,13 +151,13 @@ class Scenario:
         """With live `inputs`, or else with what the file has in their place."""
         if not inputs and index in self._problems:
             return self._problems[index]
-        problem = self._draft(index, inputs).problem()
+        problem = self.draft(index, inputs).problem()
         return problem if inputs else self._problems.setdefault(index, problem)
 
-    def _draft(self, index: int, inputs: Mapping[str, Array] | None = None) -> Draft:
+    def draft(self, index: int, inputs: Mapping[str, Array] | None = None, earlier: Draft | None = None) -> Draft:
+        """It takes from an `earlier` one of the same agent whatever the inputs leave as it was."""
         with budget(len(self.names)):
-            entry, known = self.entries[index], self.known_values(index, inputs)
-            return Draft(entry, build_space(entry, self.space, known), known)
+            return Draft(self.entries[index], self.space, self.known_values(index, inputs), earlier)
 
     def inputs(self, index: int) -> dict[str, Input]:
         return {name: read_input(field) for name, field in self.entries[index].merged("inputs").items()}
@@ -178,7 +178,7 @@ class Scenario:
         rows, drafts = RowCount(), dict[int, Draft]()
         for index, entry in enumerate(self.entries):  # the coupled rows are counted before any of them is analysed
             if entry.merged("coupled").keys() - rows.labels:
-                drafts[index] = self._draft(index)
+                drafts[index] = self.draft(index)
                 drafts[index].count_coupled_rows(rows)
         self._problems |= {index: draft.problem() for index, draft in drafts.items() if index not in self._problems}
         problems = [self.problem(index) for index in range(len(self.names))]
@@ -229,24 +229,22 @@ class Scenario:
         self,
         index: int,
         problem: LocalProblem | None = None,
-        common: Mapping[tuple[int, ...], CommonWork] | None = None,
-        auditor: Auditor | None = None,
+        common: dict[tuple[int, ...], CommonWork] | None = None,
+        run: Callable[[Agent], Protocol[Outcome]] | None = None,
     ) -> Session:
-        """One agent's solve. `common` has the work that simulated agents share, by the members of their attempt.
+        """One agent's solve. `common` gets the work that simulated agents share, by the members of their attempt.
 
-        An `auditor` of the same problem saves building one.
+        `run` takes the place of the method's own.
         """
         own = problem or self.problem(index)
 
         def participant(members: Sequence[int], network: Network) -> Participant:
             whole = len(members) == len(self.names)
             names = self.names if whole else [self.names[agent] for agent in members]
-            work = None if common is None else common[() if whole else tuple(members)]
+            work = None if common is None else common.setdefault(() if whole else tuple(members), CommonWork())
             me = Agent(members.index(index), names, own, network, work)
             me.listed_index = index
-            if auditor:
-                me.auditor = auditor
-            return Participant(me, self.method.run(me, self.options), self.options.max_slots)
+            return Participant(me, run(me) if run else self.method.run(me, self.options), self.options.max_slots)
 
         def regroup(members: Sequence[int]) -> Participant | None:
             network = self.network.for_methods.among(members)
@@ -259,6 +257,11 @@ class Scenario:
         if problem is None and (pose := self.pose(index)) is not None:
             session.locate(pose[:2])
         return session
+
+    def sessions(self) -> list[Session]:
+        """Every agent's solve, for a simulator."""
+        common: dict[tuple[int, ...], CommonWork] = {}
+        return [self.session(index, common=common) for index in range(len(self.names))]
 
     @cached_property
     def digest(self) -> int:

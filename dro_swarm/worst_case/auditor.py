@@ -15,10 +15,14 @@ from dro_swarm.worst_case.rows import Rows, WorstCases, joined
 class Auditor:
     """`cost`, `constraints` and `coupled` have an adversary for each function, and those with `_rows` whole vectors."""
 
-    def __init__(self, problem: LocalProblem) -> None:
-        self.problem = problem
-        self.cost_rows, self.constraint_rows = Rows([problem.cost]), Rows.of(problem.constraints)
-        self.coupled_rows = {label: Rows.of(terms) for label, terms in problem.coupled.items()}
+    def __init__(self, problem: LocalProblem, earlier: "Auditor | None" = None) -> None:
+        """It takes from an `earlier` one what that has found out about the functions that both problems have."""
+        self.problem, known = (
+            problem,
+            {rows.adversaries[0].function: rows for rows in earlier.all_rows} if earlier else {},
+        )
+        (self.cost_rows,), self.constraint_rows = Rows.of([problem.cost], known), Rows.of(problem.constraints, known)
+        self.coupled_rows = {label: Rows.of(terms, known) for label, terms in problem.coupled.items()}
         self.cost = self.cost_rows.adversaries[0]
         self.constraints = [each for rows in self.constraint_rows for each in rows.adversaries]
         self.coupled = {

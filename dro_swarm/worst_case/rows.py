@@ -1,8 +1,9 @@
 """The rows of one constraint as a whole: their worst cases at once in closed form, or else one by one."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from itertools import groupby
+from types import MappingProxyType
 from typing import NamedTuple
 
 import numpy as np
@@ -41,13 +42,16 @@ class Rows:
         self.adversaries = [Adversary(function) for function in functions]
 
     @staticmethod
-    def of(functions: Sequence[Function]) -> list["Rows"]:
+    def of(functions: Sequence[Function], known: Mapping[Function, "Rows"] = MappingProxyType({})) -> list["Rows"]:
+        """Groups the functions. `known` has groups that were made before, by their first function."""
         runs = [
             list(run) for _, run in groupby(functions, lambda each: each.whole if isinstance(each, Element) else each)
         ]
         is_whole = [isinstance(run[0], Element) and run[0].whole.node.size == len(run) for run in runs]
         return [
-            Rows(each) for run, whole in zip(runs, is_whole, strict=True) for each in ([run] if whole else zip(run))
+            known.get(each[0]) or Rows(each)
+            for run, whole in zip(runs, is_whole, strict=True)
+            for each in ([run] if whole else zip(run))
         ]
 
     @cached_property

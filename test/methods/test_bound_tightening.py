@@ -3,11 +3,11 @@
 import cvxpy as cp
 import numpy as np
 import pytest
-from dro_swarm.methods.interior_point.form.bound_tightening import tightened_box
 from support.random_plans import BOX, RandomPlans
 from support.random_problems import solved
 
 import dro_swarm
+from dro_swarm.certificate.bound_tightening import tightened_box
 
 END = 1e9
 

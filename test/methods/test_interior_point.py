@@ -269,14 +269,20 @@ def test_loss_and_a_live_network_leave_the_answer_as_it_is(network):
 
 def test_a_run_that_is_cut_short_keeps_a_true_bound():
     scenario = dro_swarm.load("charging")
-    whole, cut = dro_swarm.simulate(scenario), dro_swarm.simulate(scenario.replace({"method.max_slots": 170}))
+    whole = dro_swarm.simulate(scenario)
+    cut = dro_swarm.simulate(scenario.replace({"method.max_slots": whole.slots * 4 // 5}))
     assert cut.status == "limit" and 0.9 * whole.cost < cut.lower_bound <= whole.cost
 
 
 @given(st.integers(0, 2**32), st.integers(0, 4), st.integers(0, 4))
-def test_the_coupling_system_is_solved_as_lapack_would(seed, positive, negative):
+def test_a_quasidefinite_system_is_solved_in_two_stages_in_any_order(seed, positive, negative):
     random, size = np.random.default_rng(seed), positive + negative
     square, signs = random.normal(size=(size, size)), np.repeat([1, -1], [positive, negative])
     matrix = (square @ square.T + np.eye(size)) * np.where(signs[:, None] == signs, signs, 1)
     sides = random.normal(size=(size, 2))
-    assert matrix @ LDL(matrix, positive).solved(sides) == pytest.approx(sides)
+    order, count = random.permutation(size), random.integers(size + 1)
+    matrix, signs = matrix[np.ix_(order, order)], signs[order]
+    first = LDL(matrix, signs[:count], np.abs(matrix.diagonal()))
+    second, forward = LDL(first.rest, signs[count:], first.sizes[count:]), first.forward(sides)
+    rest = second.backward(second.forward(forward[count:]), np.empty((0, 2)))
+    assert matrix @ np.vstack([first.backward(forward, rest), rest]) == pytest.approx(sides)

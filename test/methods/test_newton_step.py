@@ -1,12 +1,13 @@
 """One distributed Newton step of `interior-point`, against a dense solve of the whole swarm's KKT system."""
 
+from itertools import compress
+
 import numpy as np
 import pytest
-from dro_swarm.methods.interior_point.form.standard_form import Kind
-from scipy.linalg import block_diag
 
 import dro_swarm
 from dro_swarm.methods.interior_point.newton.local_system import LocalSystem
+from dro_swarm.reformulation.program import Kind
 
 SCENARIO = {
     "variables": {"x": {"size": 2, "lower": -4, "upper": 5}},
@@ -17,7 +18,16 @@ SCENARIO = {
         "constraints": ["dot(1 + d, y) + x[1] <= 3 + i", "y[0] - 2*y[1] == i"],
         "coupled": {"load": "sumsq(y) + x[0] <= 5", "balance": "y[1:] - x == 0.5"},
     },
-    "agents": 3,
+    "agents": [
+        {"coupled": {"first": "y[0] <= 1"}},
+        {"coupled": {"first": "-y[1] <= 0", "second": "y[:2] == 0.1"}},
+        {"coupled": {"second": "-y[1:] == 0.2", "alone": "y[2] <= 2"}},
+    ],
+}
+NETWORKS = {
+    "eliminated on the way": {"graph": "line"},
+    "eliminated at the root": {"graph": "ring", "directed": True},
+    "flooded": {"graph": "line", "loss": 0.1},
 }
 
 
@@ -48,51 +58,54 @@ def dense(pattern, entries, shape):
     return matrix
 
 
+@pytest.mark.parametrize("network", NETWORKS)
 @pytest.mark.parametrize("step", [0, 3, 6])
-def test_the_predictor_solves_the_whole_kkt_system(monkeypatch, step):
+def test_the_predictor_solves_the_whole_kkt_system(monkeypatch, step, network):
     seen, predictor = {}, LocalSystem.predictor
 
-    def recording(system, coupling):
-        found = predictor(system, coupling)
-        seen.setdefault(coupling, []).append((system, found.basic.combined(coupling.affine_weights)))
+    def recording(system, reduced, centring):
+        found = predictor(system, reduced, centring)
+        seen.setdefault(centring.mu, []).append((system, found.basic.combined(centring.affine_weights)))
         return found
 
     monkeypatch.setattr(LocalSystem, "predictor", recording)
-    assert dro_swarm.simulate(dro_swarm.Scenario(**SCENARIO)).status == "solved"
-    coupling, agents = list(seen.items())[step]
-    problem, (x, common_slacks, common_multipliers) = coupling.problem, coupling.iterate
+    assert dro_swarm.simulate(dro_swarm.Scenario(**SCENARIO, network=NETWORKS[network])).status == "solved"
+    agents = list(seen.values())[step]
 
-    # The unknowns are x and each agent's own variables. The rows are the coupled ones, x's bounds, and each agent's.
+    # The unknowns are x and each agent's own variables. A row that several agents hold is known by a common name.
     size = 2 + sum(len(system.iterate.point) - 2 for system, _ in agents)
-    hessian, gradient, first = np.zeros((size, size)), np.zeros(size), 2
-    jacobian = [np.vstack([np.zeros((problem.rows, size)), -np.eye(2, size), np.eye(2, size)])]
-    values = [np.r_[np.zeros(problem.rows), problem.lower - x, x - problem.upper]]
-    slacks, multipliers = [common_slacks], [common_multipliers]
-    scalings, moving, found = [scaling_squared(common_slacks, common_multipliers)], [[True] * 2], []
-    for system, direction in agents:
-        form, (point, own_slacks, own_multipliers) = system.form, system.iterate
+    hessian, gradient, first, names, terms = np.zeros((size, size)), np.zeros(size), 2, {}, []
+    for agent, (system, direction) in enumerate(agents):
+        form, (point, slacks, multipliers) = system.form, system.iterate
         place = np.eye(size)[np.r_[0, 1, first : (first := first + len(point) - 2)]]
-        own_values, entries = form.linearised(point)
-        rows = dense(form.jacobian_at, entries, (len(own_values), len(point))) @ place
-        hessian += place.T @ dense(form.hessian_at, form.hessian(point, own_multipliers), (len(point),) * 2) @ place
-        gradient += rows[0]
-        coupled, own = [row for name in form.labels for row in problem.coupling.rows[name]], form.kinds > Kind.COUPLED
-        jacobian[0][coupled] += rows[form.kinds == Kind.COUPLED]
-        values[0][coupled] += own_values[form.kinds == Kind.COUPLED]
-        jacobian.append(rows[own])
-        values.append(own_values[own])
-        slacks.append(own_slacks[own])
-        multipliers.append(own_multipliers[own])
-        scalings.append(scaling_squared(own_slacks, own_multipliers, form.cones)[np.ix_(own, own)])
-        moving.append(rows[:, first - len(point) + 2 : first].any(axis=0))
-        found.append((direction.point[2:, 0][moving[-1]], direction.multipliers[own, 0]))
+        values, entries = form.linearised(point)
+        rows = dense(form.jacobian_at, entries, (len(values), len(point))) @ place
+        hessian += place.T @ dense(form.hessian_at, form.hessian(point, multipliers), (len(point),) * 2) @ place
+        gradient += rows[form.cost_row[0]]
+        kept = form.kinds != Kind.COST
+        own = [(agent, row) for row in range(len(values))]
+        for label, numbers in form.labels.items():
+            own[numbers[0] : numbers[-1] + 1] = [(label, element) for element in range(len(numbers))]
+        is_shared_bound = (form.kinds == Kind.BOUND) & rows[:, :2].any(axis=1)
+        own = [("bound", *rows[at, :2]) if is_shared_bound[at] else name for at, name in enumerate(own)]
+        numbers = np.array([names.setdefault(name, len(names)) for name in compress(own, kept)])
+        counted = np.where(is_shared_bound, agent == 0, 1.0)
+        scaling = scaling_squared(slacks, multipliers, form.cones)[np.ix_(kept, kept)]
+        rows, values = (counted[:, None] * rows)[kept], (counted * values)[kept]
+        found = direction.point[:, 0], direction.multipliers[kept, 0]
+        terms.append((numbers, rows, values, multipliers[kept], scaling, place, found))
 
-    moving, jacobian = np.concatenate(moving), np.vstack(jacobian)
-    jacobian, hessian = jacobian[:, moving], hessian[np.ix_(moving, moving)]
-    matrix = np.block([[hessian, jacobian.T], [jacobian, -block_diag(*scalings)]])
-    dual_residual = gradient[moving] + jacobian.T @ np.concatenate(multipliers)
-    dz, dl = np.split(np.linalg.solve(matrix, -np.r_[dual_residual, np.concatenate(values)]), [moving.sum()])
-    common = (coupling.basic @ coupling.affine_weights)[:, 0]
-    assert np.concatenate([common[:2], *(each for each, _ in found)]) == pytest.approx(dz, abs=1e-5 * np.abs(dz).max())
-    distributed = np.concatenate([common[2:], *(each for _, each in found)])
-    assert distributed == pytest.approx(np.delete(dl, problem.rows + np.arange(4)), abs=1e-5 * np.abs(dl).max())
+    count = len(names)
+    jacobian, residual, weights, scalings = np.zeros((count, size)), *np.zeros((2, count)), np.zeros((count, count))
+    for numbers, rows, values, multipliers, scaling, *_ in terms:
+        jacobian[numbers] += rows
+        residual[numbers] += values
+        weights[numbers], scalings[np.ix_(numbers, numbers)] = multipliers, scaling
+    matrix = np.block([[hessian, jacobian.T], [jacobian, -scalings]])
+    rhs, whole = -np.r_[gradient + jacobian.T @ weights, residual], np.zeros(size + count)
+    for _ in range(3):  # iterative refinement, as the matrix grows ill-conditioned
+        whole += np.linalg.solve(matrix, (rhs - matrix.astype(np.longdouble) @ whole).astype(float))
+    dz, dl = np.split(whole, [size])
+    for numbers, *_, place, (own_dz, own_dl) in terms:
+        assert own_dz == pytest.approx(place @ dz, abs=1e-5 * np.abs(dz).max())
+        assert own_dl == pytest.approx(dl[numbers], abs=1e-5 * np.abs(dl).max())

@@ -10,7 +10,7 @@ from support.random_problems import RandomProblem
 
 import dro_swarm
 from dro_swarm.audit import measure
-from dro_swarm.methods.bundle import METHOD, bundle, master, master_problem
+from dro_swarm.methods.bundle import METHOD, BundleSolver, master, master_problem
 from dro_swarm.methods.bundle.rows import Row
 from dro_swarm.methods.bundle.settings import Settings
 from dro_swarm.scenario.repeated_solves import RepeatedSolves, SharedWork
@@ -53,7 +53,7 @@ def inputs_at(turn, radius=3.0, weight=1.0):
 
 class Swarm:
     def __init__(self, scenario, **settings):
-        scenario.method = replace(METHOD, run=partial(bundle, settings=Settings(**settings)))
+        scenario.method = replace(METHOD, prepare=partial(BundleSolver, settings=Settings(**settings)))
         shared, self.start = SharedWork(), None
         self.nodes = [RepeatedSolves(scenario, index, shared) for index in range(len(scenario.names))]
 

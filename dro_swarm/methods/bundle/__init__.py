@@ -14,10 +14,10 @@ from dro_swarm.methods.bundle.settings import Settings
 from dro_swarm.methods.bundle.state import State
 from dro_swarm.methods.bundle.warm_start import WarmStart
 from dro_swarm.methods.bundle.wide_box import first_point
-from dro_swarm.methods.method import Method, Options, option
+from dro_swarm.methods.method import Method, Options, Solver, option
 from dro_swarm.network.network import LIVE
 from dro_swarm.problem.arrays import Array
-from dro_swarm.problem.problem import COUPLED_EQUALITIES, OPEN_BOUNDS, SHAPED_SETS
+from dro_swarm.problem.problem import COUPLED_EQUALITIES, OPEN_BOUNDS, SHAPED_SETS, LocalProblem
 from dro_swarm.protocol.agent import Agent
 from dro_swarm.protocol.messages import Message, Outcome, Packet, Protocol
 
@@ -30,9 +30,24 @@ class BundleOptions(Options):
     )
 
 
-def bundle(me: Agent, options: BundleOptions, settings: Settings) -> Protocol[Outcome]:
+class BundleSolver(Solver[BundleOptions]):
+    """Keeps the last solve's active rows, for a warm start."""
+
+    takes_symbolic_inputs = True
+
+    def __init__(self, options: BundleOptions, settings: Settings) -> None:
+        super().__init__(options)
+        self._settings, self._warm = settings, WarmStart({}, False)
+
+    def update(self, problem: LocalProblem, inputs_changed: bool) -> None:
+        self._warm = self._warm._replace(inputs_moved=inputs_changed)
+
+    def solve(self, me: Agent) -> Protocol[Outcome]:
+        return bundle(me, self.options, self._settings, self._warm)
+
+
+def bundle(me: Agent, options: BundleOptions, settings: Settings, warm: WarmStart | None = None) -> Protocol[Outcome]:
     """Runs one agent: query the oracle at the trial point, exchange the reports, update the model, and repeat."""
-    warm = me.common if isinstance(me.common, WarmStart) else None
     oracle, state = Oracle(me, warm, settings), _initial_state(me, warm, options.tolerance, settings)
     x = first_point(me.problem, settings)
     while not state.ending:
@@ -59,14 +74,14 @@ def bundle(me: Agent, options: BundleOptions, settings: Settings) -> Protocol[Ou
 
 
 def _initial_state(me: Agent, warm: WarmStart | None, tolerance: float, settings: Settings) -> State:
-    space, work = me.problem.space, warm.shared if warm else me.common
+    space, work = me.problem.space, me.lasting if warm else me.common
     key = "initial state", space.lower.tobytes(), space.upper.tobytes(), me.swarm_size, tolerance, settings
     return work.once(key, lambda: State.initial(space, me.swarm_size, tolerance, settings))
 
 
 def _next_state(me: Agent, warm: WarmStart | None, state: State, reports: list[Array]) -> State:
     """Updates once for all agents in a process. Nodes may be in different solves, so they also compare reports."""
-    work, contents = (warm.shared, [data.tobytes() for data in reports]) if warm else (me.common, [])
+    work, contents = (me.lasting, [data.tobytes() for data in reports]) if warm else (me.common, [])
     return work.once(("state after", state, *contents), lambda: master.update(state, [*map(Report.decode, reports)]))
 
 
@@ -86,4 +101,5 @@ METHOD = Method(
     partial(bundle, settings=Settings()),
     takes=(LIVE, COUPLED_EQUALITIES, OPEN_BOUNDS, SHAPED_SETS),
     wire_format=2,
+    prepare=partial(BundleSolver, settings=Settings()),
 )

@@ -11,6 +11,7 @@ Optimization, 15.6). Cuts at probes round x + d + δ, in the null space of A, th
 """
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,21 +22,18 @@ from dro_swarm.methods.bundle.master_problem import MasterProblem
 from dro_swarm.methods.bundle.report import Report
 from dro_swarm.methods.bundle.step import Margins, Step, fitted_margins
 from dro_swarm.problem.arrays import Array
-from dro_swarm.protocol.agent import CommonWork
 
 _AT_BOUND = 1e-8  # of the trust region's width
 
 
-class WarmStart(CommonWork):
-    """What a node brings to a solve. `prices` has its active rows by kind and number, and each solve renews them.
+class WarmStart(NamedTuple):
+    """What an agent brings to a solve. `prices` has its active rows by kind and number, and each solve renews them.
 
     No cut and no bound is kept, as those are no longer true once any agent's inputs have moved.
-    `shared` outlives the solve, so its keys must hold all that a result depends on.
     """
 
-    def __init__(self, prices: dict[tuple[int, int], float], inputs_moved: bool, shared: CommonWork) -> None:
-        super().__init__()
-        self.prices, self.inputs_moved, self.shared = prices, inputs_moved, shared
+    prices: dict[tuple[int, int], float]
+    inputs_moved: bool
 
 
 def warm_step(

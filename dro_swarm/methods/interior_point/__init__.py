@@ -1,22 +1,25 @@
 """A primal-dual interior-point method in which each agent eliminates its own variables from the Newton system."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
+from functools import partial
+from typing import TypeVar
 
 from dro_swarm.methods.interior_point.conflict import feasibility_problem, narrowed
 from dro_swarm.methods.interior_point.contributions import Swarm
 from dro_swarm.methods.interior_point.outcomes import infeasible, outcome
 from dro_swarm.methods.interior_point.settings import Settings
 from dro_swarm.methods.interior_point.solver import Info, solve, without_warnings
-from dro_swarm.methods.method import Method, Options, option
+from dro_swarm.methods.interior_point.warm_start import LastSolve
+from dro_swarm.methods.method import Method, Options, Solver, option
 from dro_swarm.network.network import LIVE
-from dro_swarm.problem.arrays import Array
 from dro_swarm.problem.problem import COUPLED_EQUALITIES, OPEN_BOUNDS, OWN_VARIABLES, SHAPED_SETS
 from dro_swarm.protocol.agent import Agent
 from dro_swarm.protocol.messages import Message, Outcome, Protocol
 
 SETTINGS = Settings()
+_Value = TypeVar("_Value")
 
 
 @dataclass(frozen=True)
@@ -26,11 +29,20 @@ class InteriorPointOptions(Options):
     )
 
 
-def interior_point(me: Agent, options: InteriorPointOptions) -> Protocol[Outcome]:
+class InteriorPointSolver(Solver[InteriorPointOptions]):
+    """Keeps the last answer, for a warm start."""
+
+    last: LastSolve | None = None
+
+    def solve(self, me: Agent) -> Protocol[Outcome]:
+        return without_warnings(_interior_point(me, self))
+
+
+def _interior_point(me: Agent, solver: InteriorPointSolver) -> Protocol[Outcome]:
     estimate = me.problem.space.centre
 
-    def reduce(terms: Array, add: Callable[[Array, Array], Array]) -> Protocol[Array]:
-        total = yield from me.sum(terms, Message(estimate, "exchange", me.iteration + 1), add)
+    def exchange(summing: Callable[..., Protocol[_Value]], terms: object, *add: object) -> Protocol[_Value]:
+        total = yield from summing(terms, Message(estimate, "exchange", me.iteration + 1), *add)
         me.iteration += 1
         return total
 
@@ -40,25 +52,33 @@ def interior_point(me: Agent, options: InteriorPointOptions) -> Protocol[Outcome
         me.note("feasible point" if info.best else "Newton step")
         me.fallback = outcome(me, info) if info.best else None
 
-    swarm = Swarm(reduce, lambda name, compute: me.common.once((me.iteration, name), compute))
-    info = proof = yield from solve(me.auditor, swarm, SETTINGS, options.tolerance, watch)
-    coupled = info.termination.problem
-    if info.status == "limit" and not info.best and not coupled.totals.black_boxes:
+    def once(name: Hashable, compute: Callable[[], _Value]) -> _Value:
+        return me.common.once((me.iteration, name), compute)
+
+    swarm = Swarm(me.index, partial(exchange, me.sum), partial(exchange, me.sparse_sum), once)
+    info = proof = yield from solve(me.auditor, swarm, SETTINGS, solver.options.tolerance, watch, solver.last)
+    if info.status == "solved":
+        sums = info.termination.bounds.cost, *info.termination.residuals[:3], me.swarm_size
+        solver.last = LastSolve.of(info.local.form, info.iterate, *sums)
+    coupling = info.local.blocks.coupling
+    if info.status == "limit" and not info.best and not coupling.totals.black_boxes:
         # Without the cost, the multipliers owe nothing to it, and so show infeasibility more plainly.
-        auditor = feasibility_problem(me.problem, True, coupled.coupling.labels)
-        proof = yield from solve(auditor, swarm, SETTINGS, math.inf, lambda info: None)
+        auditor = feasibility_problem(me.problem, True, coupling.labels)
+        proof = yield from solve(auditor, swarm, SETTINGS, math.inf)
     if proof.status != "infeasible":
         return outcome(me, info)
     me.lower_bound = None
     me.note("clash")
-    me.settled = infeasible(me, proof, range(me.swarm_size))
-    return infeasible(me, *(yield from narrowed(me.problem, me.index, proof, swarm, SETTINGS)))
+    me.settled = infeasible(me, proof, range(me.swarm_size), range(len(coupling.table)))
+    return infeasible(me, *(yield from narrowed(me.problem, proof, swarm, SETTINGS)))
 
 
 METHOD = Method(
     "interior-point",
     "For own variables: one proved plan with a lower bound. Only sums of the coupling's size leave an agent.",
     InteriorPointOptions,
-    lambda me, options: without_warnings(interior_point(me, options)),
+    lambda me, options: InteriorPointSolver(options).solve(me),
     takes=(LIVE, COUPLED_EQUALITIES, OPEN_BOUNDS, OWN_VARIABLES, SHAPED_SETS),
+    wire_format=2,
+    prepare=InteriorPointSolver,
 )

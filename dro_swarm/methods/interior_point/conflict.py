@@ -5,7 +5,7 @@ See Chinneck, Feasibility and Infeasibility in Optimization, 6.1.
 """
 
 import math
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -19,6 +19,7 @@ from dro_swarm.problem.expressions.nodes import Known
 from dro_swarm.problem.function import Formula
 from dro_swarm.problem.problem import LocalProblem
 from dro_swarm.protocol.messages import Protocol
+from dro_swarm.protocol.sums import SparseSum, Summand, Total
 from dro_swarm.worst_case.auditor import Auditor
 from dro_swarm.worst_case.domains import domain_conditions
 from dro_swarm.worst_case.rows import Rows
@@ -27,31 +28,29 @@ _MOST_TRIALS = 12  # for the labels, and twice as many for the agents
 
 
 def narrowed(
-    problem: LocalProblem, index: int, proof: Info, swarm: Swarm, settings: Settings
-) -> Protocol[tuple[Info, list[int]]]:
-    """Returns the last proof of infeasibility, and the agents that it needs.
+    problem: LocalProblem, proof: Info, swarm: Swarm, settings: Settings
+) -> Protocol[tuple[Info, list[int], list[int]]]:
+    """Returns the last proof of infeasibility, and the agents and the coupled rows that it needs.
 
     An agent that is infeasible by itself comes first. Then each label, and then groups of agents, are left out.
     """
 
     def is_infeasible(among: Swarm, constrained: bool, kept: Collection[str]) -> Protocol[bool]:
         nonlocal proof
-        info = yield from solve(
-            feasibility_problem(problem, constrained, kept), among, settings, math.inf, lambda _: None
-        )
+        info = yield from solve(feasibility_problem(problem, constrained, kept), among, settings, math.inf)
         proof = info if info.status == "infeasible" else proof
         return proof is info
 
-    def those_with(condition: bool) -> Protocol[list[int]]:
-        return [*map(int, (yield from swarm.reduce(np.array([float(index)] * condition), np.union1d)))]
+    def union(numbers: Collection[int]) -> Protocol[list[int]]:
+        return [*map(int, (yield from swarm.reduce(np.array(numbers, dtype=float), np.union1d)))]
 
-    first, labels = proof, list(proof.common.problem.coupling.labels)
-    alone = Swarm(_own_terms, lambda name, compute: compute())
+    def those_with(condition: bool) -> Protocol[list[int]]:
+        return union([swarm.index] * condition)
+
+    first, labels = proof, list(proof.local.blocks.coupling.labels)
+    alone = Swarm(0, _own_terms, _own_totals, lambda name, compute: compute())
     if infeasible_alone := (yield from those_with((yield from is_infeasible(alone, True, ())))):
-        plan = first.termination.plan._replace(negligible=math.inf)  # no coupled row has a part in it
-        return first._replace(
-            termination=replace(first.termination, plan=plan), constraints=proof.constraints
-        ), infeasible_alone[:1]
+        return first._replace(constraints=proof.constraints), infeasible_alone[:1], []
     kept, has_shared = labels, problem.space.shared_size > 0
     for label in labels[:_MOST_TRIALS]:
         rest = [other for other in kept if other != label]
@@ -61,8 +60,10 @@ def narrowed(
     has_constraints = bool(feasibility_problem(problem, True, ()).constraints) or len(problem.equalities) > 0
     needed = yield from those_with(has_term)
     others = yield from those_with(has_constraints and has_shared and not has_term)
-    others = yield from _fewest(others, lambda left_out: is_infeasible(swarm, index not in left_out, kept))
-    return proof, sorted(needed + others)
+    others = yield from _fewest(others, lambda left_out: is_infeasible(swarm, swarm.index not in left_out, kept))
+    local, negligible = proof.local, proof.termination.plan.negligible or 0.0
+    rows = local.blocks.rows[local.weighs(proof.iterate, negligible)[local.form.coupled_rows]]
+    return proof, sorted(needed + others), (yield from union(rows))
 
 
 def feasibility_problem(problem: LocalProblem, constrained: bool, labels: Collection[str]) -> Auditor:
@@ -83,6 +84,12 @@ def feasibility_problem(problem: LocalProblem, constrained: bool, labels: Collec
 def _own_terms(terms: Array, add: object) -> Protocol[Array]:
     yield from ()
     return terms
+
+
+def _own_totals(summands: Sequence[Summand]) -> Protocol[list[Total]]:
+    yield from ()
+    (whole := SparseSum(summands, eliminates=True)).close()
+    return whole.totals(summands)
 
 
 def _fewest(agents: list[int], is_infeasible_without: Callable[[set[int]], Protocol[bool]]) -> Protocol[list[int]]:

@@ -1,100 +1,198 @@
-"""What an agent contributes to each of a step's three exchanges. The swarm adds the fields, or takes an extreme.
+"""What an agent contributes to the exchanges of a step. The swarm adds the fields, or takes an extreme.
 
-The coupling unknowns are the shared variables, and then the multiplier of each coupled row.
+A contribution's `front` has its terms in the coupling unknowns that it touches: shared variables, and the multipliers
+of coupled rows. Whoever adds the last term of such an unknown calls `settled`, so that it need travel no further.
 """
 
-from collections.abc import Callable, Hashable
+import math
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
-from itertools import islice
-from typing import Any, NamedTuple
+from functools import cache
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
+from dro_swarm.certificate.duality import box_minima, falls
+from dro_swarm.certificate.feasibility import EQUALITY_SHARE, Feasibility, coupled_feasibility, summation_error
 from dro_swarm.problem.arrays import Array
+from dro_swarm.problem.equalities import ROUNDING
 from dro_swarm.protocol.messages import Protocol
+from dro_swarm.protocol.sums import NO_MATRIX, Elimination, Front, Summand, Total
 
 _HUGE = 1e290  # stands for infinity, and can still be added up
 _MINIMUM, _MAXIMUM = {"sign": 1.0}, {"sign": -1.0}  # a maximum travels as the minimum of the negatives
 
 
 @dataclass(frozen=True)
-class KKTContribution:
-    """The agent's part of the reduced Newton system, and of the measures of the current iterate."""
+class Contribution:
+    """In the swarm's total, `front` is replaced by `answers`: the sums of its first `answer_width` columns."""
 
-    schur_complement: Array  # its upper triangle
-    rhs: Array  # a column for each basic direction
-    coupled_values: Array
+    front: Front | None = field(default=None, kw_only=True, metadata={"sparse": True})
+    answers: Array = field(default_factory=lambda: NO_MATRIX, kw_only=True, metadata={"sparse": True})
+    answer_width: ClassVar[int] = 0
+
+    def settled(self, table: Array) -> Mapping[str, Array | float]:
+        """Returns what the complete sums of some unknowns contribute to the fields."""
+        return {}
+
+    @property
+    def _packing(self) -> "_Packing":
+        arrays = (value for name, value in vars(self).items() if isinstance(value, np.ndarray) and name != "answers")
+        return _packing(type(self), tuple(value.shape for value in arrays))
+
+    def summand(self) -> Summand:
+        packing = self._packing
+
+        def eliminate(front: Front, count: int, number: int) -> Elimination:
+            dense = packing.packed(self.settled(front.table[:count]))
+            return Elimination(
+                dense, front.table[count:], NO_MATRIX, lambda _: front.table[:count, : self.answer_width]
+            )
+
+        return Summand(packing.packed(vars(self)), packing.join, self.front, eliminate, False, self.answer_width)
+
+    def total(self, sums: Total) -> Any:
+        return type(self)(*self._packing.unpacked(sums.dense), answers=sums.answers)
+
+
+@dataclass(frozen=True)
+class Measures(Contribution):
+    """The iterate, in floating point. The front has these columns for each shared variable:
+
+    Σ |λ·∂g/∂x|, the Hessian's diagonal, the Lagrangian's slope without and with the bounds, and the room either way.
+    """
+
     cost: float
-    shared_forces: Array  # Σ |λ·∂g/∂x| for each shared variable
-    shared_curvature: Array  # the Hessian's diagonal
     failures: float  # 1 if the system is singular or not finite
-    dual_estimate: float  # of the dual function, in floating point and for the shared variables as they are
-    shared_gradient: Array  # of the Lagrangian
+    dual_estimate: float  # of the dual function
     complementarity: float
-    degree: float  # of the agent's cones
+    degree: float  # of the cones
     new_cuts: float
     cross_complementarity: float  # s·λ₀ + s₀·λ, with the starting point's s₀ and λ₀
     cut_cost: float = field(metadata=_MAXIMUM)  # multiplier times violation, of the worst new cut
     primal_residual: float = field(metadata=_MAXIMUM)
     dual_residual: float = field(metadata=_MAXIMUM)
     escape: float = field(metadata=_MAXIMUM)  # how many times its expected range a variable without a bound has moved
+    primal_step: float = field(metadata=_MINIMUM)  # the lengths of the step that led here
+    dual_step: float = field(metadata=_MINIMUM)
+    answer_width: ClassVar[int] = 2
+
+    def settled(self, table: Array) -> Mapping[str, Array | float]:
+        _, _, slope, residual, below, above = table.T
+        least = box_minima(slope, 0 * slope, 0 * slope, below, above)
+        return {"dual_estimate": _ordered_sum(least), "dual_residual": np.abs(residual).max()}
 
 
 @dataclass(frozen=True)
-class CertificateContribution:
-    """What the certificate checker has made of the agent's multipliers."""
+class CertificateContribution(Contribution):
+    """What the certificate checker has made of the agent's multipliers. The front has the columns of `falls`."""
 
-    terms: Array  # see `own_minimum`
+    values: Array  # of a `DualBound`
     rejections: float
     radius: float = field(metadata=_MINIMUM)  # of the box round the point, in which the `nearby` bound holds
+    agents: int = field(default=1, metadata={"sparse": True})
+
+    def settled(self, table: Array) -> Mapping[str, Array | float]:
+        least = np.array([*map(_ordered_sum, falls(table))])
+        return {"values": np.append(least - summation_error(-least, 2 * self.agents + len(table) + 2), 0.0)}
 
 
 @dataclass(frozen=True)
-class ProofContribution:
-    """The agent's problem as the user wrote it, evaluated at the current iterate."""
+class ProofContribution(Contribution):
+    """The agent's problem as the user wrote it, at the iterate. The front has these columns for each coupled row:
+
+    The worst value found, a proved bound on it, the terms' magnitude, what an inequality may exceed 0 by where there
+    is no interior, 1 for an equality, and an equality's tolerance but for the rounding of that magnitude.
+    """
 
     cost: float
     upper_bound: float  # on the cost's true worst case; huge where none was proved
-    worst: Array  # the worst value found of each coupled term
-    bound: Array  # a proved upper bound on each
-    magnitude: Array
-    equality_tolerance: Array  # what each may exceed 0 by where the inequalities have no interior
-    tight_rows: float  # own inequalities that needed that tolerance
+    tight_rows: float  # inequalities that needed an equality's tolerance
+    violated_inequalities: float
     feasibility: float = field(metadata=_MINIMUM)
+    agents: int = field(default=1, metadata={"sparse": True})
+
+    def settled(self, table: Array) -> Mapping[str, Array | float]:
+        worst, bound, magnitude, allowed, is_equality, tolerance = table.T
+        error = np.asarray(summation_error(magnitude, self.agents))
+        strict = coupled_feasibility(worst, bound, error)
+        lenient = np.where(bound + error <= EQUALITY_SHARE * allowed, Feasibility.PROVED, strict)
+        is_balanced = np.abs(worst) <= EQUALITY_SHARE * (tolerance + ROUNDING * magnitude)
+        rows = np.where(is_equality, np.where(is_balanced, Feasibility.PROVED, Feasibility.VIOLATED), lenient)
+        return {
+            "feasibility": rows.min(),
+            "tight_rows": np.sum((lenient != strict) & (is_equality == 0)),
+            "violated_inequalities": np.sum(~(worst < 0) & (is_equality == 0)),
+        }
 
 
 @dataclass(frozen=True)
-class StepContribution:
+class StepLengths(Contribution):
     """How far the agent can go along each of some directions, and how its complementarity changes on the way."""
 
     products: Array  # λ·ds, s·dλ and ds·dλ
-    corrector_rhs: Array  # only with the predictor
+    log_lengths: Array  # of the agent's own step, so that the sum gives their geometric mean
     max_steps: Array = field(metadata=_MINIMUM)  # primal and dual
 
 
+class _Packing:
+    """Lays the dense fields of one kind of contribution end to end. `shapes` are those of its arrays."""
+
+    def __init__(self, kind: type[Contribution], shapes: tuple[tuple[int, ...], ...]) -> None:
+        self._fields, remaining, at, neutral = [], iter(shapes), 0, []
+        for each in fields(kind):
+            if "sparse" not in each.metadata:
+                shape = next(remaining) if each.type is Array else ()
+                self._fields.append(
+                    (each.name, slice(at, at := at + math.prod(shape)), shape, each.metadata.get("sign", 1.0))
+                )
+                neutral += [_HUGE * ("sign" in each.metadata)] * math.prod(shape)
+        self._neutral = np.array(neutral)
+        self._is_extreme = self._neutral > 0
+
+    def join(self, one: Array, other: Array) -> Array:
+        return np.where(self._is_extreme, np.minimum(one, other), one + other)
+
+    def packed(self, values: Mapping[str, Any]) -> Array:
+        """A field that is left out gets the value that changes no total."""
+        numbers = self._neutral.copy()
+        for name, at, shape, sign in self._fields:
+            if name in values:
+                numbers[at] = sign * (values[name].ravel() if shape else values[name])
+        return addable(numbers)
+
+    def unpacked(self, numbers: Array) -> list[Array | float]:
+        plain = numbers.tolist()
+        return [
+            sign * (numbers[at].reshape(shape) if shape else plain[at.start]) for _, at, shape, sign in self._fields
+        ]
+
+
+_packing: Callable[[type, tuple[tuple[int, ...], ...]], _Packing] = cache(_Packing)
+
+
 class Swarm(NamedTuple):
-    """`reduce` joins all agents' arrays by a function, in one exchange.
+    """`reduce` joins all agents' arrays by a function, and `sparse_sum` adds summands, each in one exchange.
 
     `once` computes, under a name, what every agent would compute alike since the latest exchange.
     """
 
+    index: int  # type: ignore[assignment]
     reduce: Callable[[Array, Callable[[Array, Array], Array]], Protocol[Array]]
+    sparse_sum: Callable[[Sequence[Summand]], Protocol[list[Total]]]
     once: Callable[[Hashable, Callable[[], Any]], Any]
 
     def combine(self, *contributions: Any) -> Protocol[list[Any]]:
         """Returns the swarm's totals of these records, in one exchange. All must give None in the same places."""
-        given = [own for own in contributions if own]
-        described = [(each, np.asarray(getattr(own, each.name))) for own in given for each in fields(own)]
-        sizes = [value.size for _, value in described]
-        is_extreme = np.repeat(["sign" in each.metadata for each, _ in described], sizes)
-        signs = np.repeat([each.metadata.get("sign", 1.0) for each, _ in described], sizes)
-        own = addable(signs * np.concatenate([value.ravel() for _, value in described]))
-        whole = yield from self.reduce(own, lambda a, b: np.where(is_extreme, np.minimum(a, b), a + b))
-        parts = zip(np.split(signs * whole, np.cumsum(sizes)), described, strict=False)
-        values = (part.reshape(value.shape) if value.shape else float(part[0]) for part, (_, value) in parts)
-        return [own and type(own)(*islice(values, len(fields(own)))) for own in contributions]
+        totals = iter((yield from self.sparse_sum([own.summand() for own in contributions if own])))
+        return [own and own.total(next(totals)) for own in contributions]
 
 
 def addable(numbers: Array) -> Array:
     """Makes numbers finite. NaN becomes hugely negative, which is safe for a lower bound and for a minimum."""
     return np.asarray(np.fmax(np.minimum(numbers, _HUGE), -_HUGE))
+
+
+def _ordered_sum(numbers: Array) -> float:
+    """Adds from the left, as every processor then gets the same bits."""
+    return float(np.cumsum(numbers)[-1])

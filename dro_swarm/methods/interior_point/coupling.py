@@ -11,7 +11,6 @@ import numpy as np
 from dro_swarm.errors import SwarmError, quote
 from dro_swarm.methods.interior_point.contributions import addable
 from dro_swarm.problem.arrays import Array, Indices, Mask
-from dro_swarm.problem.equalities import ROUNDING, TOLERANCE
 from dro_swarm.problem.problem import SENSES
 
 # The columns of a label's table: each row's value at the start, its range over the box, its largest coefficient on
@@ -20,21 +19,26 @@ VALUE, RANGE, LARGEST, SHARED = range(4)
 
 
 class Totals(NamedTuple):
-    """Sums over the agents. The last four count those that have such a function or box."""
+    """Sums over the agents, but for the last field. Five count the agents that have such a function or box."""
 
     agents: float
     cost_range: float  # roughly its change across the box
-    degree: float  # of the cones
+    degree: float  # of the cones, but for the coupled rows
     nonlinear: float
+    line_searches: float  # more than quadratic, in a problem with shared variables
     assumed_convex: float
     black_boxes: float
     wide: float  # a box that is open, or too wide to give a scale
+    change: float  # of the problem since the last solve, in the cost's units
+    last_solve: float  # its fingerprint if all agents can start from the same one, and else 0
 
 
 class Label(NamedTuple):
     sense: str
     shape: tuple[int, ...]
     table: Array
+    agents: float  # that touch it
+    owner: float  # the first of those
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,29 +62,25 @@ class Coupling:
     def is_equality(self) -> Mask:
         return np.array([label.sense == "==" for label in self.labels.values() for _ in label.table], dtype=bool)
 
-    def equality_tolerances(self, x: Array, own_magnitudes: Array | float) -> Array:
-        """Returns the tolerance that each row has as an equality, at the shared variables `x`."""
-        table = np.abs(self.table)
-        magnitudes = own_magnitudes + sum(table[:, SHARED + at] * abs(value) for at, value in enumerate(x))
-        tolerances: Array = TOLERANCE * table[:, LARGEST:].max(axis=1) + ROUNDING * magnitudes
-        return tolerances
-
     def joined(self, other: "Coupling") -> "Coupling":
         labels = dict(self.labels)
         for name, theirs in other.labels.items():
-            ours = labels.get(name, theirs._replace(table=0 * theirs.table))
+            ours = labels.get(name, theirs._replace(table=0 * theirs.table, agents=0))
             if (ours.sense, len(ours.table)) != (theirs.sense, len(theirs.table)):
                 raise SwarmError(f"the agents give the coupled label {quote(name)} different sizes or comparisons")
             table = ours.table + theirs.table
             table[:, LARGEST] = np.maximum(ours.table, theirs.table)[:, LARGEST]
-            labels[name] = Label(ours.sense, max(ours.shape, theirs.shape, key=len), table)
-        return Coupling(Totals(*np.add(self.totals, other.totals).tolist()), labels, self.shared_size)
+            shape, owner = max(ours.shape, theirs.shape, key=len), min(ours.owner, theirs.owner)
+            labels[name] = Label(ours.sense, shape, table, ours.agents + theirs.agents, owner)
+        totals = Totals(*np.add(self.totals, other.totals).tolist())
+        last_solve = self.totals.last_solve * (self.totals.last_solve == other.totals.last_solve)
+        return Coupling(totals._replace(last_solve=last_solve), labels, self.shared_size)
 
     def encode(self) -> Array:
         """Lays the totals and the labels end to end, the labels in the order of their names."""
         parts = [np.array(self.totals)]
-        for name, (sense, shape, table) in sorted(self.labels.items()):
-            head = len(name), SENSES.index(sense), *shape, *[0] * (2 - len(shape))
+        for name, (sense, shape, table, *touching) in sorted(self.labels.items()):
+            head = len(name), SENSES.index(sense), *touching, *shape, *[0] * (2 - len(shape))
             parts += [np.array([*head, *map(ord, name)]), table.ravel()]
         return addable(np.concatenate(parts))
 
@@ -88,10 +88,9 @@ class Coupling:
     def decode(data: Array, shared_size: int) -> "Coupling":
         labels, at, width = {}, len(Totals._fields), SHARED + shared_size
         while at < len(data):
-            letters, sense, *lengths = map(int, data[at : at + 4])
+            letters, sense, agents, owner, *lengths = map(int, data[at : at + 6])
             rows = math.prod(shape := tuple(length for length in lengths if length))
-            name, table = np.split(data[at + 4 : (at := at + 4 + letters + rows * width)], [letters])
-            labels["".join(chr(int(letter)) for letter in name)] = Label(
-                SENSES[sense], shape, table.reshape(rows, width)
-            )
+            name, table = np.split(data[at + 6 : (at := at + 6 + letters + rows * width)], [letters])
+            label = Label(SENSES[sense], shape, table.reshape(rows, width), agents, owner)
+            labels["".join(chr(int(letter)) for letter in name)] = label
         return Coupling(Totals(*data[: len(Totals._fields)].tolist()), labels, shared_size)

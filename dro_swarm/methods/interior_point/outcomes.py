@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from dro_swarm.methods import endings
-from dro_swarm.methods.interior_point.coupling import RANGE, VALUE
+from dro_swarm.methods.interior_point.coupling import RANGE
 from dro_swarm.methods.interior_point.solver import Info
 from dro_swarm.problem.arrays import Array
-from dro_swarm.problem.problem import Convexity, is_void, prices_from, row_name
+from dro_swarm.problem.problem import Convexity, prices_from, row_name
 from dro_swarm.protocol.agent import Agent
 from dro_swarm.protocol.messages import CLASHING_LABELS, Outcome
 from dro_swarm.worst_case.adversary import TIGHT_ROWS
@@ -19,9 +19,12 @@ def outcome(me: Agent, info: Info) -> Outcome:
     """Before the solve has ended, this is its best so far."""
     termination, bounds, own = info.termination, info.termination.bounds, info.best
     status, message = termination.ending or ("limit", "")
-    if message == endings.UNBOUNDED and info.escapes.max(initial=0.0) >= termination.progress.escapes[1]:
-        message += endings.runaway(me.name, me.problem.space, int(info.escapes.argmax()), info.x)
-    convexity: Convexity = "assumed" if termination.problem.totals.assumed_convex else "proved"
+    if (
+        message == endings.UNBOUNDED
+        and (escapes := info.local.escapes(info.iterate)).max(initial=0.0) >= termination.progress.escapes[1]
+    ):
+        message += endings.runaway(me.name, me.problem.space, int(escapes.argmax()), info.x)
+    convexity: Convexity = "assumed" if termination.totals.assumed_convex else "proved"
     found = Outcome(status, message, info.x, lower_bound=termination.lower_bound, convexity=convexity)
     if bounds.incumbent is None or own is None:
         return found
@@ -44,22 +47,22 @@ def outcome(me: Agent, info: Info) -> Outcome:
 
 def _prices(info: Info) -> dict[str, Array]:
     """Of a slack and its multiplier one tends to 0. Where that is the multiplier, the price is 0."""
-    common, coupling = info.common, info.common.problem.coupling
-    ranges, scale = coupling.table[:, RANGE], max(abs(info.termination.bounds.cost), info.termination.gap_tolerance)
-    is_slack = np.abs(common.multipliers) * ranges <= 10 * info.termination.gap_tolerance
-    is_slack &= common.slacks * scale > np.abs(common.multipliers) * ranges**2
-    multipliers = np.where(is_slack | is_void(coupling.table[:, VALUE]), 0.0, common.multipliers)
+    form, blocks, allowed_gap = info.local.form, info.local.blocks, info.termination.gap_tolerance
+    _, slacks, multipliers = info.iterate
+    ranges, scale = blocks.table[:, RANGE], max(abs(info.termination.bounds.cost), allowed_gap)
+    weights = np.abs(multipliers[form.coupled_rows]) * ranges
+    is_slack = (weights <= 10 * allowed_gap) & (slacks[form.coupled_rows] * scale > weights * ranges)
+    multipliers, labels = multipliers.copy(), blocks.coupling.labels
+    multipliers[form.coupled_rows[is_slack | blocks.is_void]] = 0.0
     return {
-        name: prices_from(label.sense, label.shape, multipliers[coupling.rows[name]])
-        for name, label in coupling.labels.items()
+        name: prices_from(labels[name].sense, labels[name].shape, multipliers[at]) for name, at in form.labels.items()
     }
 
 
-def infeasible(me: Agent, proof: Info, agents: Iterable[int]) -> Outcome:
-    """Names the rows and constraints that have a multiplier in the certificate."""
-    assert proof.termination.plan.negligible is not None
-    coupling, agents = proof.common.problem.coupling, tuple(agents)
-    used = proof.common.weighs(proof.termination.plan.negligible)
+def infeasible(me: Agent, proof: Info, agents: Iterable[int], numbers: Iterable[int]) -> Outcome:
+    """Names the coupled rows with these numbers, and the own constraints that have a multiplier in the certificate."""
+    coupling, agents = proof.local.blocks.coupling, tuple(agents)
+    used = np.isin(np.arange(len(coupling.table)), list(numbers))
     labels = [name for name in coupling.labels if used[coupling.rows[name]].any()]
     rows = [
         row_name(name, coupling.labels[name].shape, at)

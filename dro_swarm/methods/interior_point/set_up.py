@@ -6,15 +6,21 @@ from functools import partial
 import numpy as np
 
 from dro_swarm.certificate.bound_tightening import tightened_box
+from dro_swarm.methods.interior_point.blocks import Blocks
 from dro_swarm.methods.interior_point.contributions import Swarm
-from dro_swarm.methods.interior_point.coupling import RANGE, VALUE, Coupling
-from dro_swarm.methods.interior_point.newton.coupling_system import CouplingProblem
+from dro_swarm.methods.interior_point.coupling import LARGEST, RANGE, SHARED, VALUE, Coupling, Label, Totals
+from dro_swarm.methods.interior_point.newton.centring import Centring
 from dro_swarm.methods.interior_point.newton.local_program import LocalProgram
 from dro_swarm.methods.interior_point.settings import Settings
+from dro_swarm.methods.interior_point.warm_start import LastSolve
 from dro_swarm.problem.arrays import Array
+from dro_swarm.problem.function import Formula
+from dro_swarm.problem.problem import LocalProblem
 from dro_swarm.problem.space import Space
 from dro_swarm.protocol.messages import Protocol
+from dro_swarm.reformulation.program import Kind
 from dro_swarm.reformulation.scales import variable_sizes
+from dro_swarm.reformulation.standard_form import StandardForm
 from dro_swarm.worst_case.auditor import Auditor
 
 
@@ -34,23 +40,51 @@ def agreed_box(auditor: Auditor, swarm: Swarm) -> Protocol[tuple[Space, Array]]:
 
 
 def set_up(
-    auditor: Auditor, box: Space, sizes: Array, swarm: Swarm, settings: Settings
-) -> Protocol[tuple[LocalProgram, CouplingProblem, Array]]:
+    auditor: Auditor, box: Space, sizes: Array, swarm: Swarm, settings: Settings, last: LastSolve | None
+) -> Protocol[tuple[LocalProgram, Centring, Array]]:
     """Builds the standard form. If the guessed sizes are far too small to meet a coupled row, it does so again."""
     decode, origin = partial(Coupling.decode, shared_size=box.shared_size), box.clip(np.zeros(box.size))
     for is_last in (False, True):
         reach = np.where(box.wide, settings.size_margin * sizes, np.inf)
         expected = replace(box, lower=box.clip(origin - reach), upper=box.clip(origin + reach))
-        local = LocalProgram(auditor, box, expected)
-        table = yield from swarm.reduce(local.coupling().encode(), lambda a, b: decode(a).joined(decode(b)).encode())
-        coupled = swarm.once("coupling", partial(_coupling_problem, box, expected, table, settings))
-        values, ranges = coupled.coupling.table[:, VALUE], coupled.coupling.table[:, RANGE]
-        misses = np.where(coupled.coupling.is_equality, np.abs(values), values)[ranges > 0] / ranges[ranges > 0]
-        if is_last or not coupled.totals.wide or misses.max(initial=0.0) < settings.size_margin:
+        form = StandardForm(auditor, box, expected, last and last.form)
+        own = _own_coupling(auditor.problem, form, swarm.index, last)
+        table = yield from swarm.reduce(own.encode(), lambda a, b: decode(a).joined(decode(b)).encode())
+        coupling: Coupling = swarm.once("coupling", partial(decode, table))
+        values, ranges = coupling.table[:, VALUE], coupling.table[:, RANGE]
+        misses = np.where(coupling.is_equality, np.abs(values), values)[ranges > 0] / ranges[ranges > 0]
+        if is_last or not coupling.totals.wide or misses.max(initial=0.0) < settings.size_margin:
             break
         sizes = sizes * misses.max()
-    return local, coupled, sizes
+    first = Centring.first(coupling.totals, coupling.totals.degree + np.count_nonzero(~coupling.is_equality), settings)
+    return LocalProgram(form, Blocks(box, coupling, list(form.labels), swarm.index), first), first, sizes
 
 
-def _coupling_problem(box: Space, expected: Space, table: Array, settings: Settings) -> CouplingProblem:
-    return CouplingProblem(box, expected, Coupling.decode(table, box.shared_size), settings)
+def _own_coupling(problem: LocalProblem, form: StandardForm, index: int, last: LastSolve | None) -> Coupling:
+    """Returns this agent's contribution to the first exchange."""
+    shared, program, kinds, (rows, columns) = form.box.shared_size, form.program, form.kinds, form.jacobian_at
+    values, jacobian = form.linearised(program.start)
+    ranges, (down, across) = form.ranges(jacobian), form.hessian_at
+    squares = (down == across) * (program.high - program.low)[down] ** 2 / 4
+    cost_range = ranges[form.cost_row[0]] + abs(form.hessian(program.start, 1.0 * (kinds == Kind.COST)) @ squares)
+
+    table, is_own = np.zeros((len(kinds), SHARED + shared)), columns >= shared
+    table[:, VALUE], table[:, RANGE] = values, ranges
+    np.maximum.at(table[:, LARGEST], rows[is_own], np.abs(jacobian[is_own]))
+    np.add.at(table, (rows[~is_own], SHARED + columns[~is_own]), jacobian[~is_own])
+    labels = {
+        name: Label(problem.senses[name], problem.shapes[name], table[at], 1, index) for name, at in form.labels.items()
+    }
+    # The first agent counts the bounds of the shared variables.
+    of_others = np.count_nonzero((kinds[rows] == Kind.BOUND) & ~is_own) * (index > 0)
+    degree = np.count_nonzero((kinds >= Kind.INEQUALITY) & (kinds != Kind.CONE)) + sum(map(len, form.cones)) - of_others
+    has_black_box = not all(isinstance(function, Formula) for function in problem.functions)
+    traits = (
+        form.degree > 1,
+        form.degree > 2 and shared,
+        problem.convexity == "assumed",
+        has_black_box,
+        form.box.wide.any(),
+    )
+    warm = (last.change(form), last.fingerprint) if last and last.fits(form) else (0.0, 0.0)
+    return Coupling(Totals(*map(float, (1, cost_range, degree, *map(bool, traits), *warm))), labels, shared)

@@ -15,6 +15,13 @@ class Settings:
     max_guesses: int = 3  # off: 1
     far_after: int = 6  # short steps in a row, which count as a jam
 
+    # The warm start
+    warm_complementarity: float = 0.1  # times the estimated change of the problem
+    min_warm_mu: float = 1e-10  # of the cold start's
+    max_warm_mu: float = 1e-3
+    max_warm_steps: int = 15  # and then the solve starts cold; off: 0
+    warm_short_steps: int = 2  # in a row, after which it does so too
+
     # The step
     fraction_to_boundary: float = 0.99
     min_sigma: float = 1e-3
@@ -23,11 +30,16 @@ class Settings:
     corrector_weights: tuple[float, ...] = (1.0, 0.5, 0.0)  # one candidate direction each; off: (1,)
     centring_below: float = 0.2  # a pure centring step replaces one that is shorter than this; off: 0
     slack_reset: float = 0.3  # a nonlinear row's value replaces its slack unless below this share of it; off: inf
+    agree_below: float = 0.15  # if affine steps are shorter on average, agents agree on one step length; off: 0
+    max_own_steps: int = 20  # and after so many steps they always do; off: inf
+    expected_shortfall: float = 0.25  # of what the affine step lacked of 1, own steps are expected to lack; off: 0
     max_backtracks: int = 60  # of the line search on nonlinear rows; off: 0
 
     # Regularisation
     primal_regularisation: float = 1e-8  # of the forces on a variable over its range
     regularisation_growth: float = 100.0  # after a failed proof, as a freer variable magnifies rounding; off: 1
+    regularisation_decay: float = 100.0  # after a full step that left the dual residual; off: 1
+    min_regularisation: float = 1e-14
     max_regularisation: float = 1e-2
     equality_stiffness: float = 1e2  # how much firmer than a bound an own equality may hold a shared variable; off: inf
     dependent_row_tolerance: float = 1e-9  # of a coupled row's range; off: -1
@@ -49,7 +61,7 @@ class Settings:
 
     # Termination
     prove_below: float = 1.2  # times the gap tolerance: with less complementarity a proof is tried
-    bound_every: int = 4  # steps, so that a run that is cut short has a lower bound
+    bound_every: int = 6  # steps, so that a run that is cut short has a lower bound
     strict_proofs: int = 2  # that fail before affine inequalities are taken to have no interior
     unbounded_beyond: float = 1e16  # times its expected range, a variable has run away
     max_infeasible_steps: int = 12  # in a row, in which the problem seems infeasible but no certificate shows it

@@ -14,12 +14,15 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from dro_swarm.methods.interior_point.contributions import Swarm
-from dro_swarm.methods.interior_point.newton.coupling_system import CouplingIterate, CouplingProblem, CouplingSystem
+from dro_swarm.methods.interior_point.newton.centring import Centring
+from dro_swarm.methods.interior_point.newton.iterate import Iterate
 from dro_swarm.methods.interior_point.newton.local_program import LocalProgram
+from dro_swarm.methods.interior_point.newton.reduced_system import ReducedSystem
 from dro_swarm.methods.interior_point.proof import LocalProof, certify, prove
 from dro_swarm.methods.interior_point.set_up import agreed_box, set_up
 from dro_swarm.methods.interior_point.settings import Settings
 from dro_swarm.methods.interior_point.termination import Termination
+from dro_swarm.methods.interior_point.warm_start import LastSolve
 from dro_swarm.problem.arrays import Array
 from dro_swarm.protocol.messages import Protocol, Status
 from dro_swarm.worst_case.auditor import Auditor
@@ -28,14 +31,17 @@ _Value = TypeVar("_Value")
 
 
 class Info(NamedTuple):
-    """Where a solve stands. `x` is this agent's decision now, and `best` its part of the incumbent."""
+    """Where a solve stands. `best` is this agent's part of the incumbent."""
 
     termination: Termination
-    common: CouplingIterate
-    x: Array
-    escapes: Array  # how many times its expected range each variable without a bound has moved
+    local: LocalProgram
+    iterate: Iterate
     best: LocalProof | None
     constraints: tuple[str, ...]  # the texts of its own that have a multiplier in a certificate of infeasibility
+
+    @property
+    def x(self) -> Array:
+        return self.local.decision(self.iterate)
 
     @property
     def status(self) -> Status | None:
@@ -43,69 +49,91 @@ class Info(NamedTuple):
 
 
 def solve(
-    auditor: Auditor, swarm: Swarm, settings: Settings, tolerance: float, watch: Callable[[Info], None]
+    auditor: Auditor,
+    swarm: Swarm,
+    settings: Settings,
+    tolerance: float,
+    watch: Callable[[Info], None] = lambda info: None,
+    last: LastSolve | None = None,
 ) -> Protocol[Info]:
     """Calls `watch` in each step. With an infinite `tolerance`, the first feasible point ends the solve.
 
-    Where the box gives no scale, the variables' sizes are guessed. A solve that jams starts again with a wider guess.
+    A warm start that does not end as `solved` gives way to a cold one. Where the box gives no scale, the variables'
+    sizes are guessed, and a solve that jams starts again with a wider guess.
     """
     box, sizes = yield from agreed_box(auditor, swarm)
+    failed = []
     for _ in range(settings.max_guesses):
-        local, coupled, sizes = yield from set_up(auditor, box, sizes, swarm, settings)
-        info = yield from _iterate(auditor, local, coupled, swarm, tolerance, watch)
-        if not (info.termination.may_be_far and coupled.totals.wide):
-            break
-        sizes = settings.guess_growth * sizes
-    return info
+        local, first, sizes = yield from set_up(auditor, box, sizes, swarm, settings, last)
+        if last and first.totals.last_solve and settings.max_warm_steps:
+            warm = first.warm()
+            info = yield from _iterate(auditor, local, local.warm(last.iterate, warm), warm, swarm, tolerance, watch)
+            if info.status == "solved":
+                return info
+        info = yield from _iterate(auditor, local, local.start, first, swarm, tolerance, watch)
+        if not (info.termination.may_be_far and first.totals.wide):
+            return info
+        failed.append(info)
+        sizes, last = settings.guess_growth * sizes, None
+    return failed[0]
 
 
 def _iterate(
     auditor: Auditor,
     local: LocalProgram,
-    coupled: CouplingProblem,
+    iterate: Iterate,
+    centring: Centring,
     swarm: Swarm,
     tolerance: float,
     watch: Callable[[Info], None],
 ) -> Protocol[Info]:
-    common, termination = coupled.start, Termination.first(coupled, tolerance)
-    own, best, agents = local.start(coupled), None, int(coupled.totals.agents)
+    termination = Termination.first(centring.totals, centring.settings, tolerance, iterate is not local.start)
+    lengths, best, measures, factors = np.zeros(2), None, None, None
     while True:
         # Near the end, the proof of feasibility and the certificate of the lower bound.
-        own, plan = local.joined(own, common), termination.plan
-        proof = prove(auditor, local.decision(own), common, termination) if plan.tries_proof else None
-        certificate = local.certificate(own, common, plan.negligible) if plan.certifies else None
-        checked = certificate and certify(auditor, certificate, local.box, local.expected, agents)
+        plan = termination.plan
+        proof = prove(auditor, local.form, local.blocks, iterate, termination) if plan.tries_proof else None
+        certificate = local.certificate(iterate, plan.negligible) if plan.certifies else None
+        checked = certificate and certify(auditor, local.form, local.blocks, certificate)
 
-        # The residuals, and each agent's Schur complement.
-        system, residuals = local.linearise(own, common, plan, proof)
-        totals, proved, checked = yield from swarm.combine(residuals, proof and proof.contribution, checked)
+        # The residuals, and the reduced Newton system from each agent's Schur complement.
+        system, own, front = local.linearise(iterate, centring, plan, proof, measures, lengths)
+        terms = own, ReducedSystem(front, factors), proof and proof.contribution, checked
+        measures, reduced, proved, checked = yield from swarm.combine(*terms)
+        centring, factors = swarm.once("measures", partial(centring.measured, measures)), reduced.factors
 
         # Termination.
-        termination = swarm.once("termination", partial(termination.checked, common, totals, proved, checked))
+        sums = centring, measures, reduced.primal_residual, proved, checked
+        termination = swarm.once("termination", partial(termination.checked, *sums))
         best = proof if termination.has_new_incumbent else best
         constraints = certificate.constraints_of(auditor.problem) if certificate and not certificate.cost else ()
-        watch(info := Info(termination, common, local.decision(own), local.escapes(own), best, constraints))
+        watch(info := Info(termination, local, iterate, best, constraints))
         if termination.ending:
             return info
         if termination.plan.restart_mu:
-            common, blend = swarm.once("restart", partial(common.restarted, totals, termination.plan.restart_mu))
-            own = local.restarted(system.iterate, blend)
+            centring, blend = centring.restarted(measures, termination.plan.restart_mu)
+            iterate, lengths = local.restarted(system.iterate, blend), np.zeros(2)
             continue
 
-        # The predictor, which is the affine-scaling direction.
-        reduced = swarm.once("factorisation", partial(CouplingSystem, common, totals))
-        predictor = system.predictor(reduced)
-        (affine,) = yield from swarm.combine(predictor.contribution)
+        # The predictor, which is the affine-scaling direction, and from it the centring parameter and the corrector.
+        predictor = system.predictor(reduced, centring)
+        affine, corrector = yield from swarm.combine(predictor.lengths, predictor.corrector)
+        choices = termination.complementarity_limits, measures.new_cuts > 0, termination.steps_alone
+        target = swarm.once("target", partial(centring.target, affine, *choices))
+        directions = system.candidates(predictor, corrector, target)
 
-        # The centring parameter and the corrector, which give a few candidates for the combined direction.
-        combined = swarm.once("corrector", partial(reduced.corrected, affine, termination.complementarity_limits))
-        candidates = system.candidates(predictor, combined)
-        (lengths,) = yield from swarm.combine(candidates.contribution)
-
-        # The step, whose length suits every agent.
-        common = swarm.once("step", partial(reduced.stepped, combined, lengths))
-        termination = swarm.once("progress", partial(termination.after_step, common))
-        own = system.iterate.moved(candidates.directions, common.step)
+        # The step: as far as each can go, or where that has gone badly, as far as all can.
+        if target.weights.shape[1] == 1:
+            (iterate, lengths), centring = system.own_step(directions), centring.after_own_steps(target)
+        else:
+            (common,) = yield from swarm.combine(system.step_lengths(directions))
+            centring = swarm.once("step", partial(centring.after_common_step, common))
+            candidate, primal, dual, *_ = centring.step
+            iterate, lengths = (
+                system.iterate.moved(directions, candidate, (primal, primal, dual)),
+                np.array([primal, dual]),
+            )
+        iterate, termination = local.inside(iterate), swarm.once("plan", partial(termination.planned, centring))
 
 
 def without_warnings(protocol: Protocol[_Value]) -> Protocol[_Value]:

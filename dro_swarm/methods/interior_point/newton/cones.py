@@ -44,6 +44,24 @@ class Cones:
             found[table] = _reflected(point[table]) / _root_determinant(point[table])[:, None] ** 2
         return found
 
+    def heads(self, point: Array) -> Array:
+        """Returns the point with each second-order cone's first element in all of that cone's rows."""
+        found = point.copy()
+        for table in self.second_order:
+            found[table] = point[table[:, :1]]
+        return found
+
+    def smoothed(self, point: Array, product: Array) -> Array:
+        """Returns the s inside the cones for which s - product·s⁻¹ is the point."""
+        found = np.zeros(len(point))
+        found[self.nonnegative] = _smoothed(point[self.nonnegative], product[self.nonnegative])
+        for table in self.second_order:
+            head, rest = point[table[:, 0]], point[table[:, 1:]]
+            length = np.maximum(_length(rest), 1e-300)
+            larger, smaller = (_smoothed(head + side * length, product[table[:, 0]]) for side in (1, -1))
+            found[table] = np.column_stack([larger + smaller, ((larger - smaller) / length)[:, None] * rest]) / 2
+        return found
+
     def complementarity_rhs(self, slacks: Array, multipliers: Array, mu: float) -> Array:
         """Returns q for three basic directions: to the central path at `mu`, along it, and to primal feasibility.
 
@@ -108,6 +126,11 @@ class Scaling:
             quotient = np.column_stack([first, (rest - first[:, None] * middle[:, 1:]) / middle[:, :1]])
             found[table] = -factor * _rotated(axis, quotient)
         return found
+
+
+def _smoothed(difference: Array, product: Array) -> Array:
+    larger = (np.abs(difference) + np.sqrt(difference * difference + 4 * product)) / 2
+    return np.asarray(np.where(difference > 0, larger, product / larger))
 
 
 def _length(rows: Array) -> Array:

@@ -1,5 +1,6 @@
 """A primal-dual iterate, and search directions from it."""
 
+from collections.abc import Sequence
 from functools import reduce
 from typing import NamedTuple
 
@@ -18,6 +19,7 @@ class Step(NamedTuple):
     primal: float = 0.0
     dual: float = 0.0
     only_centres: bool = False  # so it leaves the primal residuals as they are
+    is_own: bool = False  # each agent and each block went as far as it could, and the lengths are the shortest
 
 
 class Blend(NamedTuple):
@@ -56,17 +58,15 @@ class Iterate(NamedTuple):
         pairs = (self.slacks, directions.slacks), (self.multipliers, directions.multipliers)
         return np.array([cones.max_steps(*pair) for pair in pairs])
 
-    def products(self, directions: Directions) -> Array:
+    def products(self, directions: Directions, counted: Array) -> Array:
         """Returns λ·ds, s·dλ and ds·dλ, which give the complementarity after a step of any length."""
         _, ds, dl = directions
-        return np.array(
-            [each.sum(axis=0) for each in (self.multipliers[:, None] * ds, self.slacks[:, None] * dl, ds * dl)]
-        )
+        return np.array([(counted * self.multipliers) @ ds, (counted * self.slacks) @ dl, counted @ (ds * dl)])
 
-    def moved(self, directions: Directions, step: Step) -> "Iterate":
-        lengths = step.primal, step.primal, step.dual
+    def moved(self, directions: Directions, candidate: int, lengths: Sequence[Array | float]) -> "Iterate":
+        """`lengths` are those of the variables, the slacks and the multipliers."""
         parts = zip(self, lengths, directions, strict=True)
-        return Iterate(*(part + length * direction[:, step.candidate] for part, length, direction in parts))
+        return Iterate(*(part + length * direction[:, candidate] for part, length, direction in parts))
 
     def blended(self, start: "Iterate", cones: Cones, blend: Blend) -> "Iterate":
         """Moves towards the starting point, as in the warm start of Skajaa, Andersen and Ye."""

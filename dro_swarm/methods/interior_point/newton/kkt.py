@@ -10,8 +10,9 @@ further unknown. The shared variables and the coupled rows' multipliers stay, an
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_matrix
+from scipy.sparse import csc_matrix, csr_matrix
 
+from dro_swarm.methods.interior_point.blocks import Blocks
 from dro_swarm.methods.interior_point.newton.cones import Cones, Scaling
 from dro_swarm.methods.interior_point.newton.iterate import Directions
 from dro_swarm.methods.interior_point.newton.schur import Elimination, Partition
@@ -29,18 +30,40 @@ _DIAGONAL = 1e-3  # the root of what H is scaled to beside rows of size 1, so th
 class Structure:
     """The sparsity pattern, which stays the same until the form gains cuts. Matrices are given as their entries."""
 
-    def __init__(self, form: StandardForm) -> None:
+    def __init__(self, form: StandardForm, blocks: Blocks) -> None:
         program, kinds, size, jacobian = form.program, form.kinds, len(form.program.start), form.jacobian_at
-        self.size, self.shared_size, self.free = size, form.shared_size, program.lower < program.upper
-        self.has_no_bound = (program.lower <= -OPEN) & (program.upper >= OPEN) & (np.arange(size) < form.decision_size)
+        self.size, self.blocks, self.free = size, blocks, program.lower < program.upper
+        self.is_own = np.ones(size, dtype=bool)
+        self.is_own[blocks.variables] = False
+        self.has_no_bound = (program.lower <= -OPEN) & (program.upper >= OPEN) & (np.arange(size) < form.box.size)
         self.widths = program.high - program.low  # of where the variables are expected
-        self.cones = Cones(np.flatnonzero((kinds >= Kind.INEQUALITY) & (kinds != Kind.CONE)), form.cones)
         self.has_slack, self.is_equality = kinds >= Kind.INEQUALITY, kinds == Kind.EQUALITY
-        self.is_bound = kinds == Kind.BOUND
+        self.is_bound, self.coupled_rows = kinds == Kind.BOUND, form.coupled_rows
+        self.is_own_inequality = (kinds == Kind.INEQUALITY) | (kinds == Kind.EPIGRAPH)
+        self.coupled_inequalities = form.coupled_rows[~blocks.is_equality]
+        self.has_slack[self.coupled_inequalities] = True
+        self.cones = Cones(np.flatnonzero(self.has_slack & (kinds != Kind.CONE)), form.cones)
         self.jacobian_at, self.hessian_at = jacobian, form.hessian_at
         self._order = np.lexsort(jacobian[::-1])
         self._jacobian = csr_matrix((np.ones(len(jacobian.rows)), jacobian), shape=(len(kinds), size))
+        self._transpose = self._jacobian.T
         self.bound_entries = np.flatnonzero(self.is_bound[jacobian.rows])
+
+        # A block's rows are the coupled ones, or its variables' bounds. Own rows and variables are in the group -1.
+        bounded = jacobian.rows[self.bound_entries], jacobian.columns[self.bound_entries]
+        self.variable_group, self.row_group = np.full(size, -1), np.full(len(kinds), -1)
+        self.variable_group[blocks.variables], self.row_group[form.coupled_rows] = np.split(
+            blocks.group, [len(blocks.variables)]
+        )
+        self.owns_variable, self.counted = np.ones(size), np.ones(len(kinds))  # 0 where another agent is the owner
+        self.owns_variable[blocks.variables], self.counted[form.coupled_rows] = blocks.owns_variable, blocks.owns_row
+        self.row_group[bounded[0]], self.counted[bounded[0]] = (
+            self.variable_group[bounded[1]],
+            self.owns_variable[bounded[1]],
+        )
+        self.degree = self.cones.degree - int(np.count_nonzero(self.counted[self.cones.nonnegative] == 0))
+        self.in_lagrangian = np.where(self.is_bound, self.counted, 1.0)
+
         self._on_diagonal = np.flatnonzero(np.equal(*form.hessian_at))
         everything, further = np.arange(size + 2 * len(kinds)), size + len(kinds)
         scaling_at = self.cones.scaling_at
@@ -52,16 +75,19 @@ class Structure:
             (further + scaling_at.rows, size + scaling_at.columns),
             (everything, everything),
         )
-        is_shared = np.arange(size) < form.shared_size
         own_rows = (kinds >= Kind.EQUALITY) & ~self.is_bound
-        own = np.flatnonzero(np.concatenate([self.free & ~is_shared, own_rows, kinds == Kind.CONE]))
-        common = np.concatenate([np.flatnonzero(self.free & is_shared), size + form.coupled_rows])
+        own = np.flatnonzero(np.concatenate([self.free & self.is_own, own_rows, kinds == Kind.CONE]))
+        common = np.concatenate([blocks.variables, size + form.coupled_rows])
         self.partition = Partition(Pattern(*np.hstack(places)), len(everything), own, common)
 
     def jacobian(self, entries: Array) -> csr_matrix:
         """Returns the same matrix object each time, which holds these entries until the next call."""
         self._jacobian.data = entries[self._order]
         return self._jacobian
+
+    def jacobian_transpose(self, entries: Array) -> csc_matrix:
+        self._transpose.data = entries[self._order]
+        return self._transpose
 
     def jacobian_transpose_times(self, entries: Array, weights: Array) -> Array:
         rows, columns = self.jacobian_at
@@ -92,7 +118,11 @@ class Residuals(NamedTuple):
 
 
 class KKTSystem:
-    """`stiffness` is that of `CouplingProblem`, and `primal_regularisation` is added to the diagonal of H."""
+    """`primal_regularisation` is added to the diagonal of H.
+
+    `stiffness` is the most that an own equality may add to each shared variable's diagonal. An exact one would add
+    infinity to the Schur complement, and a far larger one would drown the rest in rounding.
+    """
 
     def __init__(
         self,
@@ -106,13 +136,13 @@ class KKTSystem:
         (rows, columns), size, bounds = structure.jacobian_at, structure.size, structure.bound_entries
         self._scaling_squared = np.ones(len(structure.is_bound))
         self._scaling_squared[structure.cones.nonnegative] = scaling.squared
-        barrier = np.bincount(columns[bounds], 1 / self._scaling_squared[rows[bounds]], size) + primal_regularisation
+        self._of_bounds = structure.counted * structure.is_bound / self._scaling_squared
+        barrier = np.bincount(columns[bounds], self._of_bounds[rows[bounds]], size) + primal_regularisation
         diagonal = barrier + np.abs(structure.diagonal(here.hessian))
-        column_scale = np.where(structure.free, 1 / np.sqrt(np.where(diagonal > 0, diagonal, 1.0)), 0.0)
-        column_scale[: structure.shared_size] = 0.0
+        column_scale = (structure.free & structure.is_own) / np.sqrt(np.where(diagonal > 0, diagonal, 1.0))
         row_diagonal = _dual_regularisation(structure, here, column_scale, stiffness)
         refined_away = np.concatenate([np.zeros(size), -row_diagonal, 0 * row_diagonal])
-        row_diagonal[structure.cones.nonnegative] = scaling.squared
+        row_diagonal[structure.cones.nonnegative] = scaling.squared * structure.counted[structure.cones.nonnegative]
         row_size, cones, ones = (
             np.maximum(np.sqrt(row_diagonal), scaling.sizes),
             -scaling.entries,
@@ -127,9 +157,9 @@ class KKTSystem:
         self.schur_complement, self.is_singular = self._elimination.schur_complement, self._elimination.is_singular
 
     def _rhs(self, residuals: Residuals) -> Array:
-        structure, by_row = self._structure, -residuals.primal - residuals.complementarity
-        of_bounds = by_row * (structure.is_bound / self._scaling_squared)[:, None]
-        folded = np.column_stack([structure.jacobian_transpose_times(self._jacobian, each) for each in of_bounds.T])
+        structure = self._structure
+        by_row = -residuals.primal - structure.counted[:, None] * residuals.complementarity
+        folded = structure.jacobian_transpose(self._jacobian) @ (by_row * self._of_bounds[:, None])
         return np.vstack([folded - residuals.dual, by_row, np.zeros(by_row.shape)])
 
     def reduced_rhs(self, residuals: Residuals) -> Array:
@@ -137,10 +167,11 @@ class KKTSystem:
 
     def directions(self, residuals: Residuals, coupling: Array) -> Directions:
         """Substitutes back, given the directions' coupling unknowns."""
-        structure, bound = self._structure, self._structure.is_bound
+        structure, bound, coupled = self._structure, self._structure.is_bound, self._structure.coupled_inequalities
         unknowns = self._elimination.substituted(self._rhs(residuals), coupling)
         dz, multipliers = unknowns[: structure.size], unknowns[structure.size : structure.size + len(bound)]
         ds = -(residuals.primal + structure.jacobian(self._jacobian) @ dz) * structure.has_slack[:, None]
+        ds[coupled] = residuals.complementarity[coupled] - self._scaling_squared[coupled, None] * multipliers[coupled]
         multipliers[bound] = (residuals.complementarity - ds)[bound] / self._scaling_squared[bound, None]
         return Directions(dz, ds, multipliers)
 
@@ -152,5 +183,7 @@ def _dual_regularisation(structure: Structure, here: Linearisation, column_scale
     ranges = sizes * structure.widths[columns]
     shares = np.fmin(_WIDEST * terms[rows] / np.where(ranges < np.inf, ranges, 0.0), 1.0)
     own = np.bincount(rows, _DUAL_REGULARISATION * (sizes * column_scale[columns] * shares) ** 2, len(terms))
-    whole = own + structure.jacobian_times(sizes**2, np.pad(1 / stiffness, (0, structure.size - structure.shared_size)))
+    softness = np.zeros(structure.size)
+    softness[structure.blocks.variables] = 1 / stiffness
+    whole = own + structure.jacobian_times(sizes**2, softness)
     return np.where(structure.is_equality, np.where(whole > 0, whole, 1.0), 0.0)

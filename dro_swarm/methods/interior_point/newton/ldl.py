@@ -12,37 +12,39 @@ _DEPENDENT = 1e-12
 
 
 class LDL:
-    """The pivots are positive for the first `positive` unknowns, and negative for the rest."""
+    """Eliminates the first unknowns, whose pivots have these `signs`, and leaves the Schur complement `rest`."""
 
-    def __init__(self, matrix: Array, positive: int, skipped: Mask | None = None) -> None:
-        """The `skipped` unknowns are 0, and their equations are left out."""
-        rest, size = matrix.copy(), len(matrix)
-        self._pivots, sizes = np.full(size, np.inf), np.abs(matrix.diagonal())
-        for at in range(size):
-            sign = 1.0 if at < positive else -1.0
+    def __init__(self, matrix: Array, signs: Array, sizes: Array, skipped: Mask | None = None) -> None:
+        """`sizes` are those of the terms of each diagonal entry. `skipped` unknowns are 0, and have no equation."""
+        work, count, self.sizes = matrix.copy(), len(signs), sizes.copy()
+        self._pivots, self.skipped = np.full(count, np.inf), skipped
+        for at in range(count):
             if skipped is None or not skipped[at]:
-                self._pivots[at] = sign * (max(abs(rest[at, at]), _NOISE * sizes[at]) or 1.0)
-            column = rest[at + 1 :, at]
+                self._pivots[at] = signs[at] * (max(abs(work[at, at]), _NOISE * self.sizes[at]) or 1.0)
+            column = work[at + 1 :, at]
             factors = column / self._pivots[at]
-            rest[at + 1 :, at + 1 :] -= factors[:, None] * column
-            sizes[at + 1 :] += np.abs(factors * column)
-            rest[at + 1 :, at] = factors
-        self._lower, self._sizes = rest, sizes
+            work[at + 1 :, at + 1 :] -= factors[:, None] * column
+            self.sizes[at + 1 :] += np.abs(factors * column)
+            work[at + 1 :, at] = factors
+        self._lower, self.rest = work, np.tril(work[count:, count:]) + np.tril(work[count:, count:], -1).T
 
     def dependent_rows(self, rhs: Array, tolerances: Array) -> Mask:
         """Marks the equations that follow from those before them, with this right-hand side to these tolerances."""
-        cancelled = (np.abs(self._pivots) <= _DEPENDENT * self._sizes) | (self._sizes == 0)
-        return np.asarray(cancelled & (np.abs(self._forward(rhs[:, None])[:, 0]) <= tolerances))
+        count, sizes = len(self._pivots), self.sizes[: len(self._pivots)]
+        cancelled = (np.abs(self._pivots) <= _DEPENDENT * sizes) | (sizes == 0)
+        return np.asarray(cancelled & (np.abs(self.forward(rhs[:, None])[:, 0]) <= tolerances)[:count])
 
-    def _forward(self, rhs: Array) -> Array:
+    def forward(self, rhs: Array) -> Array:
+        """Returns L⁻¹·rhs, whose last rows are the right-hand side for `rest`."""
         found = rhs.copy()
-        for at in range(len(found)):
+        for at in range(len(self._pivots)):
             found[at + 1 :] -= self._lower[at + 1 :, at, None] * found[at]
         return found
 
-    def solved(self, rhs: Array) -> Array:
-        """Solves for each column of `rhs`."""
-        found: Array = self._forward(rhs) / self._pivots[:, None]
-        for at in reversed(range(len(found))):
-            found[:at] -= self._lower[at, :at, None] * found[at]
-        return found
+    def backward(self, forward: Array, rest: Array) -> Array:
+        """Returns the eliminated unknowns, given the others."""
+        count = len(self._pivots)
+        found = np.vstack([forward[:count] / self._pivots[:, None], rest])
+        for at in reversed(range(1, len(found))):
+            found[: min(at, count)] -= self._lower[at, : min(at, count), None] * found[at]
+        return found[:count]
