@@ -16,7 +16,7 @@ import numpy as np
 
 from dro_swarm.certificate.members import enclose_members
 from dro_swarm.certificate.minorant import Linearisation, Minorant, minorant
-from dro_swarm.certificate.tangents import Tangents, has_tangents
+from dro_swarm.certificate.tangents import Tangents
 from dro_swarm.problem.arrays import Array, Indices
 from dro_swarm.problem.equalities import Equalities, tolerance
 from dro_swarm.problem.expressions import intervals as iv
@@ -128,7 +128,7 @@ def _below(branch: Rows, cuts: Cuts, weights: iv.Range, x: Array) -> Iterator[Mi
         raise Rejected("a cut is not taken at a member of its uncertainty set")
     yield minorant(cuts.rowwise, (low, high), weights, cuts.linearisations)
     if branch.rest is not None:  # this part is convex, but not by the rules of composition
-        if not has_tangents(branch.rest, branch.domain):
+        if branch.rest.foreign:
             raise Rejected("a function has no interval form")
         values, slopes = Tangents(branch.rest, branch.domain).over(low, high)
         gradient = iv.total(iv.multiply((weights[0][:, None], weights[1][:, None]), slopes))

@@ -18,7 +18,7 @@ import numpy as np
 from dro_swarm.certificate.checker import Rejected, minorant_at, scaled_weights
 from dro_swarm.certificate.members import enclose_members
 from dro_swarm.certificate.minorant import Minorant
-from dro_swarm.certificate.tangents import Tangents, has_tangents
+from dro_swarm.certificate.tangents import Tangents
 from dro_swarm.problem.arrays import Array, Indices, Mask
 from dro_swarm.problem.equalities import tolerance
 from dro_swarm.problem.expressions import intervals as iv
@@ -29,6 +29,7 @@ from dro_swarm.problem.space import Space
 from dro_swarm.worst_case.rows import Rows
 
 _EPSILON = float(np.finfo(float).eps)
+_UNDERFLOW, _BLOCK = 1e-300, 16
 _SHARP = 1e-12  # of a plane's largest slope: a wider enclosure may come from a kink
 
 
@@ -72,12 +73,14 @@ class Planes(NamedTuple):
 
     def moved(self, x: Array) -> "Planes":
         """Returns the same planes with their values at x."""
-        steps = x - self.points
-        rises, doubt = self.slopes * steps, np.where(self.confirmed[:, None], self.slope_errors, 0.0) * np.abs(steps)
-        values, sizes = self.values + rises.sum(axis=1), np.abs(rises).sum(axis=1)
+        if not (steps := x - self.points).any():
+            return self
+        lengths = np.abs(steps)
+        doubt = np.where(self.confirmed, _dots(self.slope_errors, lengths), 0.0)
+        values, sizes = self.values + _dots(self.slopes, steps), _dots(np.abs(self.slopes), lengths)
         # The difference, the product and the sum of n terms each round by at most ε/2, and then the last sum does.
         rounding = _EPSILON * ((len(x) / 2 + 1) * sizes + np.abs(values) * (sizes > 0))
-        errors = (self.value_errors + doubt.sum(axis=1) + rounding) * (1 + (len(x) + 4) * _EPSILON)
+        errors = (self.value_errors + doubt + rounding) * (1 + (len(x) + 4) * _EPSILON)
         return Planes(np.broadcast_to(x, steps.shape), values, errors, self.slopes, self.slope_errors)
 
     def safe_values(self, box: Space) -> Array:
@@ -87,9 +90,13 @@ class Planes(NamedTuple):
         return np.where(self.confirmed, iv.subtract(iv.exact(moved.values), iv.exact(errors))[0], -np.inf)
 
 
+def _dots(rows: Array, others: Array) -> Array:
+    return np.asarray(np.einsum("ij,ij->i", rows, others))
+
+
 def is_checkable(function: Function) -> bool:
     """A black box is not, nor a traced Python function with an operation that has no interval form."""
-    return isinstance(function, Formula) and has_tangents(function.node, function.domain)
+    return isinstance(function, Formula) and not function.node.foreign
 
 
 def equality_sides(problem: LocalProblem) -> list[Formula]:
@@ -198,11 +205,14 @@ def weighted_sum(planes: Planes, x: Array, shares: Array, terms: Indices, multip
         raise Rejected("a cut was not shown to lie below its function, at a member of its uncertainty set")
     middles = np.column_stack([planes.values, planes.slopes])
     errors = np.column_stack([planes.value_errors, planes.slope_errors])
+    low, high = low[used], high[used]
     with np.errstate(all="ignore"):
-        ends = iv.multiply((low[used, None], high[used, None]), iv.add(iv.exact(middles), (-errors, errors)))
-        products = np.where((middles == 0) & (errors == 0), 0.0, ends)  # these are exact
-        if not np.abs(products).sum() < np.inf:
+        # The products and the sum within a block round by ε/2 each, and fsum then rounds only once.
+        rounding = high - low + (min(len(used), _BLOCK) / 2 + 1) * _EPSILON * high
+        radius = (high @ errors + rounding @ np.abs(middles)) * (1 + (len(used) + 4) * _EPSILON)
+        radius += _UNDERFLOW * (middles.any(axis=0) | errors.any(axis=0))
+        blocks = np.add.reduceat(high[:, None] * middles, np.arange(0, len(used), _BLOCK))
+        if not np.abs(blocks).sum() + radius.sum() < np.inf:
             raise Rejected("the weighted cuts overflow")
-    least, most = (np.array([*map(math.fsum, end.T.tolist())]) for end in products)
-    least, most = iv.widen(least, most, absolute=0.0)
+    least, most = iv.add(iv.exact(np.array([*map(math.fsum, blocks.T.tolist())])), (-radius, radius))
     return Minorant((least[0], most[0]), (least[1:], most[1:]), np.zeros(len(x)))

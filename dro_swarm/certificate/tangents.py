@@ -9,15 +9,11 @@ import numpy as np
 
 from dro_swarm.problem.arrays import Array
 from dro_swarm.problem.expressions import intervals as iv
-from dro_swarm.problem.expressions.derivatives import gradient, is_differentiable
+from dro_swarm.problem.expressions.derivatives import gradient
 from dro_swarm.problem.expressions.enclosure import Enclosure
 from dro_swarm.problem.expressions.jacobian import ForwardSlopes
 from dro_swarm.problem.expressions.nodes import Expression, Known
 from dro_swarm.problem.function import Domain
-
-
-def has_tangents(node: Expression, domain: Domain) -> bool:
-    return is_differentiable(node, domain.decision_mask) and Enclosure([node]).possible
 
 
 class Tangents:

@@ -21,7 +21,9 @@ class Compiled:
     """A CasADi function of one vector, with its outputs laid end to end in one vector."""
 
     def __init__(self, symbols: Symbolic, *outputs: Symbolic) -> None:
-        flat = ca.vertcat(*(ca.vec(ca.densify(type(symbols)(output))) for output in outputs))
+        kind = type(symbols)  # each call into CasADi takes longer than a small function's evaluation, so none is wasted
+        dense = [each if isinstance(each, kind) and each.is_dense() else ca.densify(kind(each)) for each in outputs]
+        flat = dense[0] if len(dense) == 1 else ca.veccat(*dense)
         self._function = ca.Function("f", [symbols], [flat])
         self.size = int(symbols.numel())
         self._input = np.zeros(self.size)

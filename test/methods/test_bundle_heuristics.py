@@ -4,8 +4,10 @@ import math
 from dataclasses import replace
 from functools import partial
 
+import cvxpy as cp
+import numpy as np
 import pytest
-from support.random_problems import RandomProblem
+from support.random_problems import RandomProblem, solved
 
 import dro_swarm
 from dro_swarm.methods.bundle import METHOD, bundle
@@ -60,6 +62,7 @@ UNLIKE = {
 # Each has the setting, the value that turns the heuristic off, and the problem.
 HEURISTICS = [
     ("proximal_weight", 0, FLAT),
+    ("trust_exact_model", False, problem(2, -5, 5, "x[0] + 1e-3*x[1]", subject_to("x[0] >= 1"))),
     ("longest_step", math.inf, POLE),
     ("remote_centre", math.inf, problem(2, -7, 1e30, "sum(exp(x))", "norm(x - [1, 2])")),
     ("long_step", math.inf, UNLIKE),
@@ -95,6 +98,26 @@ def test_a_problem_goes_worse_without_the_heuristic(setting, off, keys):
     assert usual.status == "solved"
     is_slower = without.iterations >= 1.25 * usual.iterations
     assert without.status == "limit" or is_slower or without.cost - usual.cost > 1e-3 * abs(usual.cost) > 1e-12
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_affine_vectors_with_merged_components_match_their_counterparts(seed):
+    """The rows have an uncertain term in common, one of their own, a constant one, or none."""
+    random, x = np.random.default_rng(seed), cp.Variable(4)
+    rows, gain = random.normal(size=(2, 3, 4)).round(3), random.normal(size=4).round(3)
+    common = {
+        "uncertain": {"u": {"size": 4, "lower": -0.1, "upper": 0.3}, "v": {"size": 3, "lower": -0.2, "upper": 0.5}},
+        "constraints": ["A @ x + dot(u, x) + [1, 0, 2]*v*(x[0] - 1) - v <= 2", "[1, 0, 0]*v*x[:3] <= 0.4", "x <= 3"],
+    }
+    agents = [{"parameters": {"A": each.tolist()}, "cost": f"dot({gain.tolist()}, x)"} for each in rows]
+    slopes = np.array([1, 0, 2]) * (x[0] - 1) - 1
+    worst = cp.sum(cp.maximum(-0.1 * x, 0.3 * x)) + cp.maximum(-0.2 * slopes, 0.5 * slopes)
+    limits = [*(each @ x + worst <= 2 for each in rows), x[0] >= -2, x[0] <= 0.8, x >= -5, x <= 3]
+    optimum = solved(2 * gain @ x, limits)
+    for least in (1, 10**6):
+        result = solve(problem(4, -5, 5, *agents, each_agent=common), least_components_to_merge=least)
+        assert (result.status, result.guarantee) == ("solved", "proved") and result.iterations <= 4
+        assert result.cost == pytest.approx(optimum, rel=2e-6, abs=2e-6) and result.lower_bound <= optimum + 1e-8
 
 
 def test_a_worst_case_that_only_the_proof_finds_gives_a_cut_of_each_branch():

@@ -12,8 +12,10 @@ over the box is a lower bound. See Hiriart-Urruty and Lemaréchal, Convex Analys
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from dro_swarm.certificate.minorant import Minorant
 from dro_swarm.certificate.planes import weighted_sum
@@ -29,6 +31,11 @@ RowKey = tuple[int, int, int]
 def row_key(kind: int, agent: int, number: int) -> RowKey:
     """Identifies a row across agents. One to which several agents add terms has -1 in place of the agent."""
     return kind, -1 if kind in (Kind.COST, Kind.COUPLED, Kind.COUPLED_EQUALITY) else agent, number
+
+
+def _first_alike(keys: NDArray[Any]) -> Indices:
+    _, first, places = np.unique(keys, return_index=True, return_inverse=True)
+    return first[places]
 
 
 @dataclass(frozen=True)
@@ -123,6 +130,22 @@ class Cuts:
     def constraints_of(self, agents: Collection[int]) -> Mask:
         """Marks the constraints in which no other agent has a part."""
         return self.problem_rows & [row > 0 and owners.issubset(agents) for row, owners in enumerate(self.owners)]
+
+    def twins(self, among: Mask) -> tuple[Indices, Indices]:
+        """Returns for each of these components the first that has the same cuts, and for each cut its like in that.
+
+        Cuts are compared by a fingerprint. A false match would spoil a step, but no bound.
+        """
+        numbers = np.hstack([self.table[:, VALUE:], self.point])
+        of_cuts = np.sin(1e3 * np.arcsinh((numbers * np.sqrt(np.arange(2, 2 + numbers.shape[1]))).sum(axis=1)))
+        of_components = np.bincount(self.component, of_cuts, len(among))
+        first = _first_alike(
+            np.where(among & np.isfinite(of_components), of_components, 1j * (1 + np.arange(len(among))))
+        )
+        originals = np.flatnonzero(first[self.component] == self.component)
+        order = np.append(originals, np.arange(len(of_cuts)))
+        alike = order[_first_alike((first[self.component] + 1j * np.nan_to_num(of_cuts))[order])[len(originals) :]]
+        return first, np.where(first[self.component] == self.component, np.arange(len(of_cuts)), alike)
 
     def row_sums(self, by_component: Array) -> Array:
         return np.bincount(self.component_row, by_component, len(self.rows)).astype(float)

@@ -65,6 +65,14 @@ class MasterProblem:
         self._epigraph_units = np.maximum(rises, least_units)
         is_sum = (np.bincount(cuts.component_row, minlength=len(cuts.rows)) > 1) | (np.arange(len(cuts.rows)) == 0)
         self._has_epigraph = self.chosen & ~cuts.is_equality & is_sum
+        # Components with the same cuts, as where rows share an uncertain term, share one variable r.
+        summed = self._has_epigraph[cuts.component_row] & (cuts.component_row > 0)
+        self._twin, self._twin_cut = np.arange(len(summed)), np.arange(len(cuts.table))
+        if summed.sum() >= region.settings.least_components_to_merge:
+            self._twin, self._twin_cut = cuts.twins(summed)
+        self._is_first = self._twin == np.arange(len(summed))
+        self._epigraphs = np.flatnonzero(self._has_epigraph[cuts.component_row] & self._is_first)  # with a variable r
+        self._summed = np.flatnonzero(summed)
         self.values = cuts.row_sums(component_values)  # of each row at the centre
         self.ranges = cuts.row_sums(rises) / region.step_scale  # each row's change across the trust region
 
@@ -110,7 +118,9 @@ class MasterProblem:
         most_change = self._slope_norms + in_epigraph * self._slope_norms[self._highest_cut][cuts.component]
         can_be_active = (slacks < max(-lower.min(), upper.max()) * most_change) | (in_epigraph & (slacks == 0))
         can_be_active |= not region.settings.drop_inactive_cuts
-        kept = np.flatnonzero((self.chosen & ~cuts.is_equality)[cuts.row] & can_be_active)
+        kept = np.flatnonzero(
+            (self.chosen & ~cuts.is_equality)[cuts.row] & can_be_active & self._is_first[cuts.component]
+        )
         sums = np.flatnonzero(self._has_epigraph[1:]) + 1
         matrix, norms = self._constraint_matrix(kept, sums)
         residuals = self._equalities.to_orthonormal @ self._equalities.residuals(x)
@@ -118,7 +128,7 @@ class MasterProblem:
 
         scaled = None if hessian is None else hessian * self._unit * self._unit[:, None]
         cost_unit = self._row_units[0] if self._has_epigraph[0] else 1.0
-        epigraph_costs = ((cuts.component_row == 0) * self._epigraph_units)[self._has_epigraph[cuts.component_row]]
+        epigraph_costs = ((cuts.component_row == 0) * self._epigraph_units)[self._epigraphs]
         cost, free = np.append(np.zeros(len(x)), epigraph_costs / cost_unit), np.full(len(epigraph_costs), np.inf)
         program = Program(cost, matrix, limits, len(residuals), np.append(lower, -free), np.append(upper, free))
         answer = solve_linear(program) if scaled is None else solve_quadratic(program, scaled / cost_unit)
@@ -128,7 +138,7 @@ class MasterProblem:
         multipliers, prices = self._equalities.cut_multipliers(of_equalities), np.zeros(len(cuts.rows))
         multipliers[kept], prices[sums] = np.maximum(of_cuts, 0), np.maximum(of_sums, 0)
         prices[0] = self._has_epigraph[0] and answer.status == "solved"
-        self._make_dual_feasible(multipliers, prices)
+        self._make_dual_feasible(multipliers := multipliers[self._twin_cut], prices)
         end = space.clip(x + np.clip(answer.point[: len(x)], lower, upper) * self._unit)
         error = self._equalities.bound_error(of_equalities, x) if prices[0] else self._equalities.allowance(prices, x)
         return Solution(answer.status, end, multipliers, prices, error)
@@ -136,16 +146,19 @@ class MasterProblem:
     def _constraint_matrix(self, kept: Indices, sums: Indices) -> tuple[SparseMatrix, Array]:
         """Stacks the equalities, the kept cuts and the summed rows. It also returns what each line was divided by."""
         cuts, size, equalities = self.cuts, len(self._unit), self._equalities.orthonormal * self._unit
-        epigraphs = np.flatnonzero(self._has_epigraph[cuts.component_row])  # the components that have a variable r
+        epigraphs, count = self._epigraphs, len(self._twin)
         on_r = (self._has_epigraph[cuts.row] * self._epigraph_units[cuts.component])[kept]
         norms = np.append(np.abs(equalities).sum(axis=1), np.maximum(self._slope_norms[kept], on_r))
         norms = np.append(np.where(norms == 0, 1.0, norms), self._row_units[sums])
         first_sum = len(equalities) + len(kept)
         on_d = np.vstack([equalities, self._slopes[kept]]) / norms[:first_sum, None]
-        linked, summed = np.flatnonzero(on_r), epigraphs[cuts.component_row[epigraphs] > 0]
-        lines = np.append(len(equalities) + linked, first_sum + np.searchsorted(sums, cuts.component_row[summed]))
+        places, repeats = np.unique(
+            cuts.component_row[self._summed] * count + self._twin[self._summed], return_counts=True
+        )
+        linked, (rows, summed) = np.flatnonzero(on_r), np.divmod(places, max(count, 1))
+        lines = np.append(len(equalities) + linked, first_sum + np.searchsorted(sums, rows))
         columns = size + np.searchsorted(epigraphs, np.append(cuts.component[kept[linked]], summed))
-        entries = np.append(-on_r[linked], self._epigraph_units[summed]) / norms[lines]
+        entries = np.append(-on_r[linked], repeats * self._epigraph_units[summed]) / norms[lines]
         return SparseMatrix.of(on_d).extended((len(norms), size + len(epigraphs)), lines, columns, entries), norms
 
     def _make_dual_feasible(self, multipliers: Array, prices: Array) -> None:

@@ -7,6 +7,7 @@ import numpy as np
 from dro_swarm.certificate.feasibility import Feasibility
 from dro_swarm.certificate.planes import PlaneChecker, is_checkable
 from dro_swarm.errors import quote
+from dro_swarm.methods.bundle.affine_vector import AffineVector
 from dro_swarm.methods.bundle.report import AFFINE, COMPONENT, SUBGRADIENT, VALUE, Failure, Kind, Report, cut_table
 from dro_swarm.methods.bundle.rows import Row, coupled_number
 from dro_swarm.methods.bundle.settings import Settings
@@ -36,7 +37,13 @@ class Oracle:
             for element in range(len(me.problem.balances[label] if sense == "==" else me.problem.coupled[label]))
         }
         self._cost = Row(Kind.COST, 0, auditor.cost, settings)
-        self._private = [Row(Kind.PRIVATE, number, each, settings) for number, each in enumerate(auditor.constraints)]
+        self._private, self._vectors, first = list[Row](), list[AffineVector](), 0
+        for rows in auditor.constraint_rows:
+            if vector := AffineVector.of(rows, first):
+                self._vectors.append(vector)
+            else:
+                self._private += [Row(Kind.PRIVATE, *each, settings) for each in enumerate(rows.adversaries, first)]
+            first += rows.size
         self._coupled = [
             Row(Kind.COUPLED, coupled_number(label, element), term, settings)
             for label, terms in auditor.coupled.items()
@@ -58,19 +65,21 @@ class Oracle:
 
     def report(self, x: Array, state: State) -> Report:
         """Finds each row's worst case at x, proves what it can, and linearises the rows."""
-        worst = {row: row.adversary.search(x) for row in self._rows}
+        worst = {row.adversary: row.adversary.search(x) for row in self._rows}
+        tables = self._restart_affine_cuts(x)
         feasibility, violation = self._check_private(x, worst, state)
         if feasibility >= Feasibility.SEARCHED:  # only then can x be an incumbent, which needs upper bounds
             for row in [self._cost, *self._coupled]:
-                worst[row] = row.adversary.enclose(x, state.precision(row.kind, row.number), worst[row])
-        tables = self._restart_affine_cuts(x)
+                worst[row.adversary] = row.adversary.enclose(
+                    x, state.precision(row.kind, row.number), worst[row.adversary]
+                )
         multipliers, failure, of_constraints = state.multipliers(self._me.index), Failure.NONE, []
         is_slow = state.exchanges >= self._settings.near_maximisers_after
         reuses_hessians = state.follows_warm_step and state.exchanges == 1  # that step is short, and usually the last
         hessians = self._hessians = self._hessians if reuses_hessians else []
         for row in self._rows:
-            if (linearisation := row.linearise(x, worst[row], multipliers if is_slow else None)) is None:
-                feasibility, failure = Feasibility.UNDEFINED, self._failure(row, worst[row])
+            if (linearisation := row.linearise(x, worst[row.adversary], multipliers if is_slow else None)) is None:
+                feasibility, failure = Feasibility.UNDEFINED, self._failure(row, worst[row.adversary])
                 continue
             tables.append(self._counted(row.send(linearisation, self._cuts_sent, x)))
             if multipliers is not None:
@@ -81,12 +90,15 @@ class Oracle:
                 own = sum(row.hessians(linearisation, self._unit_multipliers(tables[-1])), np.zeros((len(x), len(x))))
                 hessians.append(price * own)
                 of_constraints.append((int(row.kind), row.number, own))
+        for number in (each for vector in self._vectors for each in vector.numbers.tolist() if not state.exchanges):
+            if (Kind.PRIVATE, number) in self._last_prices:
+                of_constraints.append((int(Kind.PRIVATE), number, np.zeros((len(x), len(x)))))
         for probe in state.probes:
             tables += self._cuts_at(probe, self._rows, x)
         if failure:
             tables += self._cuts_at(x, self._exponent_rows, x)
         self.checks.append((feasibility, violation))
-        cost = worst[self._cost]
+        cost = worst[self._cost.adversary]
         return Report(
             x,
             feasibility,
@@ -101,32 +113,44 @@ class Oracle:
             of_constraints,
         )
 
-    def _check_private(self, x: Array, worst: dict[Row, WorstCase], state: State) -> tuple[Feasibility, float]:
+    def _check_private(self, x: Array, worst: dict[Adversary, WorstCase], state: State) -> tuple[Feasibility, float]:
         """Tries to prove the constraints, the tightest first, and puts what the proofs find into `worst`."""
-        tight = [row for row in self._private if state.is_implicit_equality(self._me.index, row.number)]
-        loose = [row for row in self._private if row not in tight]
+        tight = state.implicit_equalities_of(self._me.index)
+        loose = [row.adversary for row in self._private if row.number not in tight]
         violations = [self._problem.equalities.violation(x)]
-        violations += [worst[row].value - row.adversary.as_equality(x) for row in tight]
-        feasibility = Feasibility.VIOLATED if max(violations) > 0 else Feasibility.PROVED
-        for row in sorted(loose, key=lambda row: -worst[row].value):
+        violations += [
+            worst[row.adversary].value - row.adversary.as_equality(x) for row in self._private if row.number in tight
+        ]
+        is_violated = max(violations) > 0
+        for vector in self._vectors:
+            value, bound, *_ = vector.rows.enclose(x, None)
+            is_tight = np.isin(vector.numbers, list(tight)) if tight else np.zeros(len(value), dtype=bool)
+            value = value - is_tight * vector.rows.equality_tolerances(x) if is_tight.any() else value
+            is_violated |= bool(np.where(is_tight, value > 0, vector.is_plainly_violated(value, x)).any())
+            violations.append(float(value.max()))
+            for at in () if is_violated else np.flatnonzero(~is_tight & (bound > 0)).tolist():  # rounding may decide
+                loose.append(adversary := vector.rows.adversaries[at])
+                worst[adversary] = adversary.search(x)
+        feasibility = Feasibility.VIOLATED if is_violated else Feasibility.PROVED
+        for adversary in sorted(loose, key=lambda each: -worst[each].value):
             if feasibility == Feasibility.VIOLATED:
                 break
-            if worst[row].value <= 0 and self._inputs_moved and not state.exchanges:
+            if (case := worst[adversary]).value <= 0 and self._inputs_moved and not state.exchanges:
                 feasibility = Feasibility.BORDERLINE  # the last answer will hardly be the next, so its proof is skipped
                 continue
-            case = worst[row] = row.adversary.decide(x, worst[row]) if worst[row].value <= 0 else worst[row]
+            case = worst[adversary] = adversary.decide(x, case) if case.value <= 0 else case
             if case.guarantee == "proved":
                 continue
-            if case.value < np.inf and row.adversary.is_borderline(case.peaks[0]):
+            if case.value < np.inf and adversary.is_borderline(case.peaks[0]):
                 feasibility = Feasibility.BORDERLINE
             else:
                 feasibility = Feasibility.VIOLATED if case.value > 0 else min(feasibility, Feasibility.SEARCHED)
-        return feasibility, max([*violations, *(worst[row].value for row in loose)])
+        return feasibility, max([*violations, *(worst[each].value for each in loose)])
 
     def _restart_affine_cuts(self, x: Array) -> list[Array]:
-        """Returns the equalities' cuts, and lets all affine cuts be sent, if x is the first point or needs them again.
+        """Returns the cuts of equalities and affine vectors, and lets all affine cuts be sent, if x needs them.
 
-        It does if they were taken so much farther from the origin that their rounding shows at x.
+        It does at first, and if they were taken so much farther from the origin that their rounding shows at x.
         """
         size = max(1.0, float(np.abs(x).max()))
         if self._farthest < self._settings.resend_ratio * size:
@@ -135,7 +159,8 @@ class Oracle:
         self._farthest = size
         for row in self._rows:
             row.resend()
-        own, domain, tables = self._problem.equalities, self._problem.domain, []
+        own, domain = self._problem.equalities, self._problem.domain
+        tables = [self._counted(vector.cuts(x)) for vector in self._vectors]
         systems = [(Kind.EQUALITY, list(range(len(own))), own)] if len(own) else []
         for label, term in self._problem.balances.items():
             systems.append((Kind.COUPLED_EQUALITY, [coupled_number(label, at) for at in range(len(term))], term))
@@ -161,8 +186,8 @@ class Oracle:
         multipliers[list(highest.values())] = 1.0
         return multipliers
 
-    def _coupled_terms(self, worst: dict[Row, WorstCase]) -> Array:
-        known = {row.number: (worst[row].value, worst[row].bound) for row in self._coupled}
+    def _coupled_terms(self, worst: dict[Adversary, WorstCase]) -> Array:
+        known = {row.number: (worst[row.adversary].value, worst[row.adversary].bound) for row in self._coupled}
         terms = [(number, *known.get(number, (0, 0)), sense) for number, sense in self._senses.items()]
         return np.array(terms).reshape(-1, 4)
 

@@ -87,13 +87,11 @@ def cut_table(kind: Kind, numbers: Indices | int, components: Indices | int, pla
     """Returns the planes as they are sent. Their points must be the report's."""
     table = np.empty((len(planes.values), SUBGRADIENT + space.size))
     table[:, KIND], table[:, NUMBER], table[:, COMPONENT] = kind, numbers, components
-    is_zero = np.abs(planes.slopes) < _UNDERFLOW
-    is_exact = is_zero & (planes.slope_errors < _UNDERFLOW)
-    lost = (np.abs(planes.slopes) + planes.slope_errors).any(axis=1, where=is_zero) * (
-        8 * OPEN * space.size * _UNDERFLOW
-    )
-    table[:, VALUE], table[:, ERROR] = planes.values, (planes.value_errors + lost) * _ROUND_UP
-    table[:, SUBGRADIENT:] = np.where(is_zero, np.where(is_exact, 0.0, -0.0), planes.slopes)
+    table[:, VALUE], table[:, ERROR], table[:, SUBGRADIENT:] = planes.values, planes.value_errors, planes.slopes
+    if (is_zero := np.abs(planes.slopes) < _UNDERFLOW).any():
+        underflows = (np.abs(planes.slopes) + planes.slope_errors).any(axis=1, where=is_zero)
+        table[:, ERROR] = (planes.value_errors + underflows * (8 * OPEN * space.size * _UNDERFLOW)) * _ROUND_UP
+        table[:, SUBGRADIENT:][is_zero] = np.where(planes.slope_errors[is_zero] < _UNDERFLOW, 0.0, -0.0)
     table[:, SLOPE_ERROR] = (planes.slope_errors * _units(planes.points, space)).max(axis=1) * _ROUND_UP
     return table
 
@@ -106,7 +104,8 @@ def table_planes(table: Array, points: Array, space: Space) -> Planes:
 
 
 def _units(points: Array, space: Space) -> Array:
-    return np.where(space.wide | space.fixed, np.maximum(np.abs(points), 1.0), space.upper - space.lower)
+    widths, is_relative = space.upper - space.lower, space.wide | space.fixed
+    return np.where(is_relative, np.maximum(np.abs(points), 1.0), widths) if is_relative.any() else widths
 
 
 def _symmetric(entries: Array, size: int) -> Array:

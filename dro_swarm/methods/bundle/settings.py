@@ -7,6 +7,7 @@ from dataclasses import dataclass
 class Settings:
     # The master problem and its trust region
     proximal_weight: float = 0.1  # of the merit gap, charged for a step across the box
+    trust_exact_model: bool = True
     longest_step: float = 1e4  # times the expected step
     remote_centre: float = 5e4  # times the size of the box's point nearest 0: such a middle is no place to start
     least_step_scale: float = 1e-12
@@ -17,6 +18,7 @@ class Settings:
     enlarge_if_infeasible: bool = True
     least_epigraph_unit: float = 1e-3  # of the largest in its row
     drop_inactive_cuts: bool = True  # from one master problem, if no allowed step can make them active
+    least_components_to_merge: int = 100  # with fewer, looking for components that are alike does not pay
     active_share: float = 1e-6  # of the largest multiplier, above which a cut or row counts as active
     # Margins
     margin_share: float = 1 / 4  # of the allowed gap, which the margins may cost

@@ -91,8 +91,10 @@ class State:
             if kind in (Kind.PRIVATE, Kind.COUPLED) and agent in owners and price > least
         }
 
-    def is_implicit_equality(self, agent: int, number: int) -> bool:
-        return self.cuts.rows.get(row_key(Kind.PRIVATE, agent, number)) in self.cuts.implicit_equalities
+    def implicit_equalities_of(self, agent: int) -> set[int]:
+        """Returns the numbers of the agent's own inequalities that can hold only with equality."""
+        keys = list(self.cuts.rows) if self.cuts.implicit_equalities else []
+        return {keys[row][2] for row in self.cuts.implicit_equalities if keys[row][1] == agent}
 
     def precision(self, kind: Kind, number: int) -> float:
         """Says how closely one agent must bound the worst case of its term in the cost or in a coupled row."""

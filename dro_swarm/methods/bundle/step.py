@@ -50,13 +50,19 @@ def merit_gap(problem: MasterProblem, prices: Array, bounds: Bounds) -> float:
 
 
 def proximal_metric(reports: Sequence[Report], problem: MasterProblem, gap: float) -> Array:
-    """Returns W. Its second term keeps a step short where the model is flat, and fades as the gap closes."""
+    """Returns W. Its second term keeps a step short where the model is flat, and fades as the gap closes.
+
+    That term is left out if no agent had a new cut, as the model was then exact, and is likely to be so farther on.
+    """
     region = problem.region
     scales = region.widths * region.widths[:, None]
     shares = [report.hessian for report in reports if report.hessian is not None]
     hessian = np.sum(shares, axis=0) * scales if shares else np.zeros(scales.shape)
     eigenvalues, axes = np.linalg.eigh(finite_or_zero(hessian))
-    proximal = np.diag(region.settings.proximal_weight * min(gap, problem.ranges[0]) / region.box_widths**2)
+    is_exact = region.settings.trust_exact_model and not any(len(report.cuts) for report in reports)
+    proximal = np.diag(
+        region.settings.proximal_weight * min(0.0 if is_exact else gap, problem.ranges[0]) / region.box_widths**2
+    )
     metric: Array = axes * np.maximum(eigenvalues, 0) @ axes.T / scales + proximal
     return metric
 

@@ -1,6 +1,7 @@
 """Encloses expressions over many boxes at once. A range has a row for each element and a column for each box."""
 
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -36,8 +37,11 @@ class Enclosure:
     def __init__(self, roots: Sequence[Expression], as_rounded: bool = False) -> None:
         self.roots, self._as_rounded = list(roots), as_rounded
         self.nodes = below(roots)
-        self.work = work(self.nodes)
-        self.possible = all(node.operation.bounds for node in self.nodes if isinstance(node, Call))
+        self.possible = not any(root.foreign for root in roots)
+
+    @cached_property
+    def work(self) -> int:
+        return work(self.nodes)
 
     def ranges(self, lower: Array, upper: Array, boxes: Boxes | None = None) -> dict[Expression, Range]:
         """Every node's range. The symbols that `boxes` leaves out span lower to upper, which may have columns."""

@@ -3,7 +3,7 @@
 Build them with the functions here, which fold what is known and keep a bound on the rounding of that.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -21,17 +21,21 @@ _DEEPEST_PICK = 100  # picking recurses
 
 
 class Expression:
-    """`uses` has a bit for each symbol below it. A `partial` one may lack a value somewhere."""
+    """`uses` has a bit for each symbol below it. A `partial` one may lack a value somewhere.
+
+    A `foreign` one has an operation that the language lacks, and so no interval form.
+    """
 
     __array_ufunc__ = None  # so that NumPy leaves `array * expression` to us
-    __slots__ = ("arguments", "depth", "partial", "size", "uses")
+    __slots__ = ("arguments", "depth", "foreign", "partial", "size", "uses")
 
     def __init__(self, size: int, *arguments: "Expression") -> None:
         self.size, self.arguments = size, arguments
-        self.uses, self.depth, self.partial = 0, 0, False
+        self.uses, self.depth, self.partial, self.foreign = 0, 0, False, False
         for argument in arguments:
             self.uses |= argument.uses
             self.partial |= argument.partial
+            self.foreign |= argument.foreign
             self.depth = max(self.depth, argument.depth + 1)
 
     def __add__(self, other: Any) -> "Expression":
@@ -138,6 +142,7 @@ class Call(Expression):
     def __init__(self, operation: Operation, size: int, *arguments: Expression) -> None:
         super().__init__(size, *arguments)
         self.operation = operation
+        self.foreign |= not operation.bounds
         self.partial |= bool(operation.needs) and not (operation.name == "/" and isinstance(arguments[1], Known))
 
 
@@ -162,14 +167,17 @@ def name_of(node: Expression) -> str:
 def below(roots: Iterable[Expression]) -> list[Expression]:
     """The roots and all that they are made of, arguments first."""
     order: dict[Expression, None] = {}
-    pending = [(root, False) for root in reversed(list(roots))]
+    pending: list[tuple[Expression | None, Iterator[Expression]]] = [(None, iter(roots))]
     while pending:
-        node, opened = pending.pop()
-        if opened:
-            order[node] = None
-        elif node not in order:
-            pending.append((node, True))
-            pending += [(argument, False) for argument in reversed(node.arguments) if argument not in order]
+        for node in pending[-1][1]:
+            if node not in order:
+                if node.arguments:
+                    pending.append((node, iter(node.arguments)))
+                    break
+                order[node] = None
+        else:
+            if (done := pending.pop()[0]) is not None:
+                order[done] = None
     return list(order)
 
 
