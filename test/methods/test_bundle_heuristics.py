@@ -62,7 +62,7 @@ UNLIKE = {
 # Each has the setting, the value that turns the heuristic off, and the problem.
 HEURISTICS = [
     ("proximal_weight", 0, FLAT),
-    ("trust_exact_model", False, problem(2, -5, 5, "x[0] + 1e-3*x[1]", subject_to("x[0] >= 1"))),
+    ("trust_exact_model", False, problem(3, -50, 50, "norm([100, 1, 0.01]*(x - 30), 1)")),
     ("longest_step", math.inf, POLE),
     ("remote_centre", math.inf, problem(2, -7, 1e30, "sum(exp(x))", "norm(x - [1, 2])")),
     ("long_step", math.inf, UNLIKE),

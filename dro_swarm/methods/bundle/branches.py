@@ -101,13 +101,17 @@ class Branch:
         """Weighs each peak's Hessian by the multipliers of the cuts whose y is nearest to its own."""
         if self._is_affine and not self._function.blocks:
             return None
-        weights = np.zeros(len(peaks))
-        domain = self._function.domain
+        active = [
+            (multipliers[at], point) for at, point, *_ in self._sent if at < len(multipliers) and multipliers[at] > 0
+        ]
+        if not active:
+            return None
+        weights, domain = np.zeros(len(peaks)), self._function.domain
         ys = np.array([point[self._size :] for _, point in peaks])
         widths = (domain.upper - domain.lower)[self._size :] + 1e-300
-        for number, point, *_ in self._sent:
-            if number < len(multipliers) and multipliers[number] > 0:
-                weights[(((ys - point[self._size :]) / widths) ** 2).sum(axis=1).argmin()] += multipliers[number]
+        for multiplier, point in active:
+            nearest = (((ys - point[self._size :]) / widths) ** 2).sum(axis=1).argmin() if len(ys) > 1 else 0
+            weights[nearest] += multiplier
         chosen = np.flatnonzero(weights > _NEGLIGIBLE * weights.max())
         terms = [weights[at] * self._worst_case_hessian(peaks[at].point, is_flat) for at in chosen]
         return np.sum(terms, axis=0) if terms else None

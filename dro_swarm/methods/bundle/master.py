@@ -183,7 +183,7 @@ def _take_step(state: State, step: Step) -> State:
     if best and predicted - best.upper_bound > settings.backtrack_gaps * (best.upper_bound - bounds.lower_bound):
         # Even the model's minimum is far above the incumbent, so the curvature here says nothing of the way back.
         moved = region.moved_to((region.centre + state.incumbent_x) / 2)
-        return replace(state, region=moved, solution=step.solution, extrapolation=None, correction=None)
+        return replace(state, region=moved, solution=step.active_solution, extrapolation=None, correction=None)
     end = state.correction.corrected_end(step) if state.correction else step.solution.x
     last, scaled = state.extrapolation, change / region.widths
     extrapolation = last.after(scaled, settings) if last else Extrapolation(scaled)
@@ -191,14 +191,16 @@ def _take_step(state: State, step: Step) -> State:
     moved = moved._replace(step_scale=moved.step_scale / extrapolation.factor)
     taken = (moved.centre - region.centre) / region.box_widths
     correction = SecondOrderCorrection(taken, state.cuts.model_at(moved.centre))
-    return replace(state, region=moved, solution=step.solution, extrapolation=extrapolation, correction=correction)
+    return replace(
+        state, region=moved, solution=step.active_solution, extrapolation=extrapolation, correction=correction
+    )
 
 
 def _warm_step(state: State, reports: Sequence[Report], problem: MasterProblem, metric: Array) -> State | None:
     if (found := warm_step(reports, problem, metric, state.margins, state.bounds)) is None:
         return None
     step, end, offsets = found
-    state = replace(state, margins=step.margins, solution=step.solution)
+    state = replace(state, margins=step.margins, solution=step.active_solution)
     if (state := _test_termination(_raise_lower_bound(state, problem, step.solution))).ending:
         return state
     region = state.region.moved_to(end)

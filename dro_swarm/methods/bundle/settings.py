@@ -20,6 +20,7 @@ class Settings:
     drop_inactive_cuts: bool = True  # from one master problem, if no allowed step can make them active
     least_components_to_merge: int = 100  # with fewer, looking for components that are alike does not pay
     active_share: float = 1e-6  # of the largest multiplier, above which a cut or row counts as active
+    negligible_row: float = 1e-9  # of the largest price times range, below which a row adds no Hessian
     # Margins
     margin_share: float = 1 / 4  # of the allowed gap, which the margins may cost
     margin_excess: float = 3  # times that share, above which the problem is solved again with narrower ones

@@ -38,6 +38,14 @@ class Step(NamedTuple):
     solution: Solution
 
     @property
+    def active_solution(self) -> Solution:
+        """The solution without the tiny multipliers on inactive rows, each of which would cost a Hessian."""
+        weights, multipliers = np.abs(self.solution.prices) * self.problem.ranges, self.solution.multipliers
+        is_noise = (weights > 0) & (weights < self.problem.region.settings.negligible_row * weights.max())
+        is_noise[0] = False
+        return self.solution._replace(multipliers=np.where(is_noise[self.problem.cuts.row], 0.0, multipliers))
+
+    @property
     def model_cost(self) -> float:
         """The aggregate cut at the step's end, which is the model's cost there less the price of the margins."""
         return float(self.solution.multipliers @ self.problem.cuts.values_at(self.solution.x))
