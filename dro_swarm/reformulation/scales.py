@@ -21,15 +21,15 @@ _VOID = 1e60  # a larger constant stands for an infinite limit
 
 def variable_sizes(auditor: Auditor, box: Space) -> Array:
     """Returns how far each variable is expected to be from the box's point nearest 0, or 0 where nothing says."""
-    origin = box.clip(np.zeros(box.size))
+    origin, wide = box.clip(np.zeros(box.size)), auditor.problem.space.wide
     parts = [Known(0.0), *_affine_parts(auditor)]
     (rows, columns, entries), values = sparse_affine(stack(parts), origin)
-    sizes, entries = np.where(box.wide, 0.0, box.upper - box.lower), np.abs(entries)
+    sizes, entries = np.where(wide, 0.0, box.upper - box.lower), np.abs(entries)
     magnitudes, lengths = np.where(np.abs(values) < _VOID, np.abs(values), 0.0), [part.size for part in parts]
     largest = np.maximum.reduceat(magnitudes, np.cumsum([0, *lengths[:-1]])).repeat(lengths)
     magnitudes[magnitudes < _ROUND_OFF * largest] = 0.0
     for at in range(_PASSES):
-        unknown = (box.wide & (sizes == 0))[columns]
+        unknown = (wide & (sizes == 0))[columns]
         others = np.bincount(rows, entries * sizes[columns], len(values)) if at else 0.0
         np.maximum.at(sizes, columns[unknown], ((magnitudes + others)[rows] / entries)[unknown])
     return sizes

@@ -28,7 +28,7 @@ def agreed_box(auditor: Auditor, swarm: Swarm) -> Protocol[tuple[Space, Array]]:
     """Tightens wide bounds, and guesses the sizes of the variables that stay wide. Shared ones take an exchange."""
     problem, size = auditor.problem, auditor.problem.space.shared_size
     box = tightened_box(problem, problem.space)
-    sizes = variable_sizes(auditor, box) if box.wide.any() else np.zeros(box.size)
+    sizes = variable_sizes(auditor, box) if problem.space.wide.any() else np.zeros(box.size)
     if problem.space.wide[:size].any():
         own = np.concatenate([-box.lower[:size], box.upper[:size], -sizes[:size]])
         lower, upper, largest = np.split((yield from swarm.reduce(own, np.minimum)), 3)
@@ -45,7 +45,7 @@ def set_up(
     """Builds the standard form. If the guessed sizes are far too small to meet a coupled row, it does so again."""
     decode, origin = partial(Coupling.decode, shared_size=box.shared_size), box.clip(np.zeros(box.size))
     for is_last in (False, True):
-        reach = np.where(box.wide, settings.size_margin * sizes, np.inf)
+        reach = np.where(auditor.problem.space.wide, settings.size_margin * sizes, np.inf)
         expected = replace(box, lower=box.clip(origin - reach), upper=box.clip(origin + reach))
         form = StandardForm(auditor, box, expected, last and last.form)
         own = _own_coupling(auditor.problem, form, swarm.index, last)
@@ -84,7 +84,7 @@ def _own_coupling(problem: LocalProblem, form: StandardForm, index: int, last: L
         form.degree > 2 and shared,
         problem.convexity == "assumed",
         has_black_box,
-        form.box.wide.any(),
+        problem.space.wide.any(),
     )
     warm = (last.change(form), last.fingerprint) if last and last.fits(form) else (0.0, 0.0)
     return Coupling(Totals(*map(float, (1, cost_range, degree, *map(bool, traits), *warm))), labels, shared)

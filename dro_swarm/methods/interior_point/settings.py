@@ -39,7 +39,7 @@ class Settings:
     primal_regularisation: float = 1e-8  # of the forces on a variable over its range
     regularisation_growth: float = 100.0  # after a failed proof, as a freer variable magnifies rounding; off: 1
     regularisation_decay: float = 100.0  # after a full step that left the dual residual; off: 1
-    min_regularisation: float = 1e-14
+    min_regularisation: float = 1e-11
     max_regularisation: float = 1e-2
     equality_stiffness: float = 1e2  # how much firmer than a bound an own equality may hold a shared variable; off: inf
     dependent_row_tolerance: float = 1e-9  # of a coupled row's range; off: -1

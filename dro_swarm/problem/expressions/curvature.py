@@ -11,6 +11,8 @@ from dro_swarm.problem.expressions.intervals import Range
 from dro_swarm.problem.expressions.nodes import Call, Expression, Pick, Product, Reduction, Symbols, name_of
 from dro_swarm.problem.expressions.operation import Argument
 
+_ROUND_OFF = 4e-15  # of the terms of a sum
+
 
 class Curvature(NamedTuple):
     """Of each element. An affine one is both convex and concave, and a fixed one is all three."""
@@ -21,7 +23,7 @@ class Curvature(NamedTuple):
 
 
 class _SignedEnclosure(Enclosure):
-    """Outward rounding takes a product that ends at 0 a hair past it. This gives such a range its sign back."""
+    """Outward rounding takes a sum or a product that ends at 0 a hair past it. This gives such a range its sign back."""
 
     def _range(self, node: Expression, arguments: Sequence[Range]) -> Range:
         low, high = super()._range(node, arguments)
@@ -29,6 +31,10 @@ class _SignedEnclosure(Enclosure):
         if name in ("*", "/"):
             (above, below), (over, under) = ((each[0] >= 0, each[1] <= 0) for each in arguments)
             positive, negative = above & over | below & under, above & under | below & over
+        elif name in ("+", "-") and self._as_rounded:
+            first = arguments[0]
+            positive = (low >= -_ROUND_OFF * np.abs(first[0])) & (high > _ROUND_OFF * np.abs(first[1]))
+            negative = (high <= _ROUND_OFF * np.abs(first[1])) & (low < -_ROUND_OFF * np.abs(first[0]))
         elif name in ("log", "log1p") or (
             isinstance(node, Call) and name == "power" and node.operation.parameter % 2 == 1
         ):
