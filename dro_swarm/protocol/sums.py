@@ -76,11 +76,14 @@ class Elimination(NamedTuple):
     table: Array
     matrix: Array
     substitute: Callable[[Array], Array]
-    kept: Any = None
+    factors: Any = None  # for a later sum
 
 
 class Summand(NamedTuple):
-    """`eliminate` gets a front, the count of its complete unknowns, and the number of eliminations before it."""
+    """`eliminate` gets a front, the count of its complete unknowns, and the number of eliminations before it.
+
+    With the `eliminations` of an earlier sum in the same blocks, it is called for just those again.
+    """
 
     dense: Array
     join: Callable[[Array, Array], Array]
@@ -88,13 +91,21 @@ class Summand(NamedTuple):
     eliminate: Callable[[Front, int, int], Elimination] | None = None
     has_matrix: bool = False
     answer_width: int = 0
-    follows_matrix: bool = False  # it has none, but its fronts must be merged as those of an earlier sum were
+    eliminations: Sequence["Eliminated"] | None = None
+
+
+class Eliminated(NamedTuple):
+    """The sizes of the blocks that were eliminated together, and of the others in their front."""
+
+    blocks: dict[float, int]
+    rest: dict[float, int]
+    result: Elimination
 
 
 class Total(NamedTuple):
     dense: Array
     answers: Array  # a row for each unknown of the agent's own front
-    kept: list[Any]  # from each elimination that was done here
+    eliminations: list[Eliminated]  # those that were done at this agent
 
 
 class SparseSum(PartialSum):
@@ -160,7 +171,7 @@ class _Assembly:
         self._fronts: list[Front] = []
         self._sizes: dict[float, int] = {}  # of the blocks in those
         self._shares: dict[float, float] = {}
-        self._done: list[tuple[dict[float, int], dict[float, int], Elimination]] = []  # the blocks, and the rest
+        self._done: list[Eliminated] = []
         self._asked: dict[float, int] = {}  # the blocks that other agents have sent here
         self._answers: dict[float, Array] = {}
 
@@ -177,6 +188,7 @@ class _Assembly:
         self.add(dense, fronts)
 
     def inward(self) -> Iterator[Array]:
+        self._repeat_eliminations()
         yield self._dense
         if self._summand.front:
             yield np.array([len(self._fronts)], dtype=float)
@@ -190,13 +202,13 @@ class _Assembly:
             self._sizes |= front.sizes
             for key, share in zip(front.sizes, front.shares, strict=True):
                 self._shares[key] = self._shares.get(key, 0.0) + share
-            if self._eliminates:
+            if self._eliminates and self._summand.eliminations is None:
                 self._eliminate([key for key in front.sizes if self._shares[key] > _ALL])
             if len(self._fronts) > 1 and self._is_denser_apart():
                 self._fronts = [_merged(self._fronts, dict(sorted(self._sizes.items())))]
 
     def _is_denser_apart(self) -> bool:
-        power = 2 if self._summand.has_matrix or self._summand.follows_matrix else 1
+        power = 2 if self._summand.has_matrix else 1
         return bool(sum(len(front.table) ** power for front in self._fronts) >= sum(self._sizes.values()) ** power)
 
     def _eliminate(self, keys: list[float]) -> None:
@@ -206,14 +218,31 @@ class _Assembly:
         for front in self._fronts:
             (apart if first.keys().isdisjoint(front.sizes) else touched).append(front)
         rest = dict(sorted(block for front in touched for block in front.sizes.items() if block[0] not in first))
-        front, eliminate = _merged(touched, first | rest), self._summand.eliminate
-        assert eliminate
-        done = eliminate(front, sum(first.values()), len(self._done))
-        self._done.append((first, rest, done))
-        self._dense = self._dense if done.dense is None else self._summand.join(self._dense, done.dense)
-        self._fronts = apart + [Front(rest, front.shares[len(first) :], done.table, done.matrix)] * bool(rest)
+        self._fronts = apart + self._eliminated(_merged(touched, first | rest), first, rest)
+
+    def _eliminated(self, front: Front, first: dict[float, int], rest: dict[float, int]) -> list[Front]:
+        """Returns what is left of the front, if anything."""
+        assert self._summand.eliminate
+        result = self._summand.eliminate(front, sum(first.values()), len(self._done))
+        self._done.append(Eliminated(first, rest, result))
+        self._dense = self._dense if result.dense is None else self._summand.join(self._dense, result.dense)
+        return [Front(rest, front.shares[len(first) :], result.table, result.matrix)] * bool(rest)
+
+    def _repeat_eliminations(self) -> None:
+        """The terms may have come in other groups than before, so each block's rows are taken by themselves."""
+        if not (self._eliminates and self._summand.eliminations):
+            return
+        rows = by_block(self._sizes, _merged(self._fronts, self._sizes).table)
+        for first, rest, _ in self._summand.eliminations:
+            sizes = first | rest
+            front = Front(sizes, [0.0] * len(sizes), np.concatenate([rows.pop(key) for key in sizes]))
+            for left in self._eliminated(front, first, rest):
+                rows |= by_block(rest, left.table)
+        self._sizes = {key: len(each) for key, each in rows.items()}
+        self._fronts = [Front(self._sizes, [0.0] * len(rows), np.concatenate([*rows.values()]))] if rows else []
 
     def close(self) -> None:
+        self._repeat_eliminations()
         self._eliminate(list(self._sizes))
         self._substitute()
 
@@ -221,16 +250,12 @@ class _Assembly:
         self._dense, width = reader.numbers(len(self._summand.dense)), self._summand.answer_width
         if width:
             sizes = reader.sizes()
-            self._note(sizes, reader.numbers(sum(sizes.values()) * width).reshape(-1, width))
+            self._answers |= by_block(sizes, reader.numbers(sum(sizes.values()) * width).reshape(-1, width))
         self._substitute()
 
     def _substitute(self) -> None:
         for first, rest, done in reversed(self._done) if self._summand.answer_width else ():
-            self._note(first, done.substitute(self._answered(rest)))
-
-    def _note(self, sizes: dict[float, int], rows: Array) -> None:
-        for (key, size), end in zip(sizes.items(), accumulate(sizes.values()), strict=True):
-            self._answers[key] = rows[end - size : end]
+            self._answers |= by_block(first, done.substitute(self._answered(rest)))
 
     def _answered(self, sizes: dict[float, int]) -> Array:
         return np.concatenate([np.empty((0, self._summand.answer_width)), *(self._answers[key] for key in sizes)])
@@ -242,7 +267,13 @@ class _Assembly:
 
     def total(self, own: Front | None) -> Total:
         answers = self._answered(own.sizes if own and self._summand.answer_width else {})
-        return Total(self._dense, answers, [done.kept for *_, done in self._done])
+        return Total(self._dense, answers, self._done)
+
+
+def by_block(sizes: dict[float, int], rows: Array) -> dict[float, Array]:
+    return {
+        key: rows[end - size : end] for (key, size), end in zip(sizes.items(), accumulate(sizes.values()), strict=True)
+    }
 
 
 def _merged(fronts: list[Front], sizes: dict[float, int]) -> Front:

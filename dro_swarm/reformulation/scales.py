@@ -15,23 +15,21 @@ from dro_swarm.problem.space import Space
 from dro_swarm.worst_case.auditor import Auditor
 
 _PASSES = 8  # each takes sizes one row further
-_ROUND_OFF = 1e-14  # of the largest constant of a vector: a smaller one stands for 0
+_ROUND_OFF = 1e-10  # a smaller size comes from a constant that stands for 0
 _VOID = 1e60  # a larger constant stands for an infinite limit
 
 
 def variable_sizes(auditor: Auditor, box: Space) -> Array:
     """Returns how far each variable is expected to be from the box's point nearest 0, or 0 where nothing says."""
     origin, wide = box.clip(np.zeros(box.size)), auditor.problem.space.wide
-    parts = [Known(0.0), *_affine_parts(auditor)]
-    (rows, columns, entries), values = sparse_affine(stack(parts), origin)
+    (rows, columns, entries), values = sparse_affine(stack([Known(0.0), *_affine_parts(auditor)]), origin)
     sizes, entries = np.where(wide, 0.0, box.upper - box.lower), np.abs(entries)
-    magnitudes, lengths = np.where(np.abs(values) < _VOID, np.abs(values), 0.0), [part.size for part in parts]
-    largest = np.maximum.reduceat(magnitudes, np.cumsum([0, *lengths[:-1]])).repeat(lengths)
-    magnitudes[magnitudes < _ROUND_OFF * largest] = 0.0
+    magnitudes = np.where(np.abs(values) < _VOID, np.abs(values), 0.0)
     for at in range(_PASSES):
         unknown = (wide & (sizes == 0))[columns]
         others = np.bincount(rows, entries * sizes[columns], len(values)) if at else 0.0
         np.maximum.at(sizes, columns[unknown], ((magnitudes + others)[rows] / entries)[unknown])
+        sizes[wide & (sizes < _ROUND_OFF)] = 0.0
     return sizes
 
 
@@ -43,7 +41,7 @@ def _affine_parts(auditor: Auditor) -> list[Expression]:
         *auditor.constraint_rows,
         *(rows for each in auditor.coupled_rows.values() for rows in each),
     ]
-    found = [each.node for each in (*problem.equalities.parts, *problem.balances.values()) if each.node]
+    found = [each.node for each in (problem.equalities, *problem.balances.values()) if each.node]
     for function in (rows.function for rows in groups):
         if isinstance(function, Formula):
             root = held(function.node, mask_of(function.blocks), problem.domain.at(problem.space.centre))

@@ -62,7 +62,7 @@ def narrowed(
     others = yield from those_with(has_constraints and has_shared and not has_term)
     others = yield from _fewest(others, lambda left_out: is_infeasible(swarm, swarm.index not in left_out, kept))
     local, negligible = proof.local, proof.termination.plan.negligible or 0.0
-    rows = local.blocks.rows[local.weighs(proof.iterate, negligible)[local.form.coupled_rows]]
+    rows = local.blocks.rows[local.weights(proof.iterate)[local.form.coupled_rows] >= negligible]
     return proof, sorted(needed + others), (yield from union(rows))
 
 

@@ -70,6 +70,7 @@ class Measures(Contribution):
     new_cuts: float
     cross_complementarity: float  # s·λ₀ + s₀·λ, with the starting point's s₀ and λ₀
     cut_cost: float = field(metadata=_MAXIMUM)  # multiplier times violation, of the worst new cut
+    heaviest: float = field(metadata=_MAXIMUM)  # multiplier times range, of any row
     primal_residual: float = field(metadata=_MAXIMUM)
     dual_residual: float = field(metadata=_MAXIMUM)
     escape: float = field(metadata=_MAXIMUM)  # how many times its expected range a variable without a bound has moved

@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 
 from dro_swarm.methods import endings
-from dro_swarm.methods.interior_point.coupling import RANGE
 from dro_swarm.methods.interior_point.solver import Info
 from dro_swarm.problem.arrays import Array
 from dro_swarm.problem.problem import Convexity, prices_from, row_name
@@ -46,14 +45,12 @@ def outcome(me: Agent, info: Info) -> Outcome:
 
 
 def _prices(info: Info) -> dict[str, Array]:
-    """Of a slack and its multiplier one tends to 0. Where that is the multiplier, the price is 0."""
-    form, blocks, allowed_gap = info.local.form, info.local.blocks, info.termination.gap_tolerance
-    _, slacks, multipliers = info.iterate
-    ranges, scale = blocks.table[:, RANGE], max(abs(info.termination.bounds.cost), allowed_gap)
-    weights = np.abs(multipliers[form.coupled_rows]) * ranges
-    is_slack = (weights <= 10 * allowed_gap) & (slacks[form.coupled_rows] * scale > weights * ranges)
-    multipliers, labels = multipliers.copy(), blocks.coupling.labels
-    multipliers[form.coupled_rows[is_slack | blocks.is_void]] = 0.0
+    """Follows the affine-scaling direction until a row's slack is 0, or its multiplier if that falls faster."""
+    form, blocks, labels = info.local.form, info.local.blocks, info.local.blocks.coupling.labels
+    now, change = info.iterate.multipliers[form.coupled_rows], info.affine[len(blocks.variables) :]
+    is_active, multipliers = (change > -now / 2) & ~blocks.is_void, np.zeros(len(form.kinds))
+    lengths = np.where(blocks.is_equality, 1.0, now / (now + change))  # as ds/s + dλ/λ = -1
+    multipliers[form.coupled_rows] = np.where(blocks.is_equality | is_active, now + lengths * change, 0.0)
     return {
         name: prices_from(labels[name].sense, labels[name].shape, multipliers[at]) for name, at in form.labels.items()
     }

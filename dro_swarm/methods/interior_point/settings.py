@@ -64,6 +64,8 @@ class Settings:
     bound_every: int = 6  # steps, so that a run that is cut short has a lower bound
     strict_proofs: int = 2  # that fail before affine inequalities are taken to have no interior
     unbounded_beyond: float = 1e16  # times its expected range, a variable has run away
+    conflict_after: int = 2  # steps in a row in which the problem seems infeasible, a Farkas certificate is tried
+    conflict_shares: tuple[float, ...] = (1e-2, 1e-4, 0.0)  # of the heaviest row, below which rows are left out of it
     max_infeasible_steps: int = 12  # in a row, in which the problem seems infeasible but no certificate shows it
     max_idle_proofs: int = 15
     max_idle_steps: int = 25

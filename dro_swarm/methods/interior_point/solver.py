@@ -1,10 +1,10 @@
-"""Mehrotra's predictor-corrector method on the whole swarm's problem, with three exchanges in each step.
+"""Mehrotra's predictor-corrector method on the whole swarm's problem, with two or three exchanges in each step.
 
     minimise Σᵢ fᵢ(x, zᵢ)   subject to   gᵢ(x, zᵢ) + sᵢ = 0, sᵢ ∈ Kᵢ,   Σᵢ cᵢ(x, zᵢ) + s₀ = 0, s₀ ∈ K₀
 
-Agent i keeps zᵢ, sᵢ and its multipliers λᵢ. All keep the shared variables x, and the slacks s₀ and multipliers λ₀ of
-the coupled rows. See Nocedal and Wright, Numerical Optimization, 14.2 and 19.3, and for the cones Vandenberghe, The
-CVXOPT linear and quadratic cone program solvers.
+Agent i keeps zᵢ, sᵢ and its multipliers λᵢ, and a copy of the shared variables x and of the slacks s₀ and multipliers
+λ₀ of its coupled rows. See Nocedal and Wright, Numerical Optimization, 14.2 and 19.3, and for the cones Vandenberghe,
+The CVXOPT linear and quadratic cone program solvers. docs/methods/interior-point.md states the step in formulas.
 """
 
 from collections.abc import Callable
@@ -36,6 +36,7 @@ class Info(NamedTuple):
     termination: Termination
     local: LocalProgram
     iterate: Iterate
+    affine: Array  # the affine-scaling direction in the coupling unknowns
     best: LocalProof | None
     constraints: tuple[str, ...]  # the texts of its own that have a multiplier in a certificate of infeasibility
 
@@ -88,7 +89,7 @@ def _iterate(
     watch: Callable[[Info], None],
 ) -> Protocol[Info]:
     termination = Termination.first(centring.totals, centring.settings, tolerance, iterate is not local.start)
-    lengths, best, measures, factors = np.zeros(2), None, None, None
+    lengths, best, measures, reduced = np.zeros(2), None, None, None
     while True:
         # Near the end, the proof of feasibility and the certificate of the lower bound.
         plan = termination.plan
@@ -98,16 +99,20 @@ def _iterate(
 
         # The residuals, and the reduced Newton system from each agent's Schur complement.
         system, own, front = local.linearise(iterate, centring, plan, proof, measures, lengths)
-        terms = own, ReducedSystem(front, factors), proof and proof.contribution, checked
+        terms = own, ReducedSystem(front, reduced), proof and proof.contribution, checked
         measures, reduced, proved, checked = yield from swarm.combine(*terms)
-        centring, factors = swarm.once("measures", partial(centring.measured, measures)), reduced.factors
+        centring = swarm.once("measures", partial(centring.measured, measures))
 
         # Termination.
         sums = centring, measures, reduced.primal_residual, proved, checked
         termination = swarm.once("termination", partial(termination.checked, *sums))
         best = proof if termination.has_new_incumbent else best
         constraints = certificate.constraints_of(auditor.problem) if certificate and not certificate.cost else ()
-        watch(info := Info(termination, local, iterate, best, constraints))
+        watch(
+            info := Info(
+                termination, local, iterate, reduced.unknowns @ centring.affine_weights[:, 0], best, constraints
+            )
+        )
         if termination.ending:
             return info
         if termination.plan.restart_mu:
@@ -129,10 +134,8 @@ def _iterate(
             (common,) = yield from swarm.combine(system.step_lengths(directions))
             centring = swarm.once("step", partial(centring.after_common_step, common))
             candidate, primal, dual, *_ = centring.step
-            iterate, lengths = (
-                system.iterate.moved(directions, candidate, (primal, primal, dual)),
-                np.array([primal, dual]),
-            )
+            iterate = system.iterate.moved(directions, candidate, (primal, primal, dual))
+            lengths = np.array([primal, dual])
         iterate, termination = local.inside(iterate), swarm.once("plan", partial(termination.planned, centring))
 
 

@@ -34,6 +34,7 @@ class Bounds(NamedTuple):
     tight_rows: int = 0  # inequalities that hold there only to the tolerance of an equality
     cost: float = 0.0  # at this iterate
     dual_estimate: float = -math.inf  # there, in floating point and over the box where the answer is expected
+    heaviest: float = 0.0  # the largest multiplier there, times its row's range
 
     @property
     def gap(self) -> float:
@@ -157,7 +158,7 @@ class Termination:
         cost = proof.cost if proof and abs(proof.cost) < -NO_BOUND else totals.cost
         return replace(
             self,
-            bounds=self.bounds._replace(cost=cost, dual_estimate=dual, nearby=-math.inf),
+            bounds=self.bounds._replace(cost=cost, dual_estimate=dual, heaviest=totals.heaviest, nearby=-math.inf),
             plan=self.plan._replace(due_complementarity=due, regularisation=regularisation),
             progress=progress._replace(
                 last_cut=progress.steps if totals.new_cuts else progress.last_cut,
@@ -302,7 +303,7 @@ class Termination:
         )
         is_near = iterate.complementarity <= settings.prove_below * self.gap_tolerance
         tries_proof = is_near or (self.tolerance == math.inf and residual < _FEASIBILITY_TOLERANCE)
-        negligible, is_due = self._negligible(iterate), not (self.progress.steps + 1) % settings.bound_every
+        negligible, is_due = self._negligible(), not (self.progress.steps + 1) % settings.bound_every
         is_bound_enough = self.plan.certifies and self.bounds.cost - self.bounds.lower <= self.gap_tolerance / 2
         certifies = negligible is not None or (
             self.tolerance < math.inf and (is_near or is_due) and not is_bound_enough
@@ -312,13 +313,13 @@ class Termination:
         )
         return replace(self, plan=plan)
 
-    def _negligible(self, iterate: Centring) -> float | None:
-        """The multipliers of the rows in conflict grow without bound, so this waits for them to outgrow the rest."""
-        suspicions, excess = self.progress.seems_infeasible, self.bounds.dual_estimate - self.bounds.cost
-        negligible = excess / (30 * iterate.degree)
-        if not suspicions or (suspicions < 3 and negligible < 10 * max(iterate.mu, self.totals.cost_range)):
-            return None
-        return negligible if suspicions < 4 or suspicions % 2 else 0.0
+    def _negligible(self) -> float | None:
+        """Returns the weight below which a Farkas certificate is to leave rows out, if one is due.
+
+        The multipliers of the rows in conflict grow without bound, so this waits a little for them to outgrow the rest.
+        """
+        waited, shares = self.progress.seems_infeasible - self.settings.conflict_after, self.settings.conflict_shares
+        return shares[waited % len(shares)] * self.bounds.heaviest if waited >= 0 else None
 
 
 def _cost_if_inequalities_hold(proof: ProofContribution | None) -> float:

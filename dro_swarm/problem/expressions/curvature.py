@@ -23,7 +23,7 @@ class Curvature(NamedTuple):
 
 
 class _SignedEnclosure(Enclosure):
-    """Outward rounding takes a sum or a product that ends at 0 a hair past it. This gives such a range its sign back."""
+    """Outward rounding takes a sum or product that ends at 0 a hair past it. This gives the range its sign back."""
 
     def _range(self, node: Expression, arguments: Sequence[Range]) -> Range:
         low, high = super()._range(node, arguments)

@@ -61,20 +61,20 @@ class LocalProgram:
             point, np.append(iterate.slacks, slacks[old:]), np.append(iterate.multipliers, multipliers[old:])
         )
 
-    def weighs(self, iterate: Iterate, least: float) -> Array:
-        """Marks the rows whose multiplier, times their range, is at least this."""
+    def weights(self, iterate: Iterate, linearised: tuple[Array, Array] | None = None) -> Array:
+        """Returns each row's multiplier times its range. The cost and the bounds weigh nothing."""
         form, table = self.form, self.blocks.table
-        values, jacobian = form.linearised(iterate.point)
-        ranges = form.ranges(jacobian) + np.abs(values)
+        values, jacobian = linearised or form.linearised(iterate.point)
+        ranges = (form.ranges(jacobian) + np.abs(values)) * (form.kinds > Kind.COST) * (form.kinds < Kind.BOUND)
         ranges[form.coupled_rows] = table[:, RANGE] + np.maximum(table[:, VALUE], 0.0)
-        return np.asarray(np.abs(iterate.multipliers) * ranges >= least)
+        return np.asarray(np.abs(iterate.multipliers) * ranges)
 
     def certificate(self, iterate: Iterate, negligible: float | None) -> Certificate:
         """With `negligible` it is one of infeasibility, without the cost and the rows that weigh less than that."""
         form, certificate = self.form, self.form.certificate(Solution(iterate.point, iterate.multipliers))
         if negligible is None:
             return certificate
-        kept = iterate.multipliers * self.weighs(iterate, negligible)
+        kept = iterate.multipliers * (self.weights(iterate) >= negligible)
         coupled = {label: kept[at] for label, at in form.labels.items()}
         return certificate._replace(
             cost=0.0, inequalities=kept[form.inequality_rows], equalities=kept[form.equality_rows], coupled=coupled
@@ -122,6 +122,7 @@ class LocalProgram:
             len(cut_costs),
             float(counted @ (slacks * self.start.multipliers + multipliers * self.start.slacks)),
             max(cut_costs, default=0.0),
+            float(self.weights(iterate, (values, jacobian)).max()),
             *system.residual_norms(),
             float(self.escapes(iterate).max(initial=0.0)),
             *lengths.tolist(),

@@ -112,7 +112,7 @@ class LocalSystem:
         affine = basic.combined(centring.affine_weights)
         second_order = self._scaling.corrector_rhs(affine.slacks[:, 0], affine.multipliers[:, 0])[:, None]
         residuals = Residuals(0 * affine.point, 0 * second_order, second_order)
-        corrector = Corrector(self._structure.blocks.of_all(self._kkt.reduced_rhs(residuals)), reduced.factors)
+        corrector = Corrector(self._structure.blocks.of_all(self._kkt.reduced_rhs(residuals)), reduced)
         return Predictor(basic, residuals, self.step_lengths(affine, searches=False), corrector)
 
     def candidates(self, predictor: Predictor, corrector: Solved, target: Target) -> Directions:
