@@ -40,8 +40,14 @@ def centrally(path):
     Importing cvxpy here would spoil `solve`'s figure, as a child's peak memory starts from its parent's.
     """
     started = time.perf_counter()
+    optimum, *_ = by_cvxpy(path)
+    return time.perf_counter() - started, optimum
+
+
+def by_cvxpy(path):
+    """The optimum, the seconds of CPU for building and solving the model, and those of Clarabel alone."""
     done = subprocess.run([sys.executable, CASES / "cvxpy_models.py", path], check=True, stdout=subprocess.PIPE)
-    return time.perf_counter() - started, float(done.stdout)
+    return [*map(float, done.stdout.split())]
 
 
 def stored(case):

@@ -1,5 +1,6 @@
 """Six robots that each plan 13 points in space, with a shared meeting point, a robust wall and a power limit."""
 
+import cvxpy as cp
 import numpy as np
 
 ANGLES = np.arange(6) * np.pi / 3
@@ -22,7 +23,7 @@ SCENARIO = {
         ],
         "coupled": {"power": "sum(v^2, axis=1) <= 1"},
     },
-    "agents": [{"parameters": {"home": home.tolist(), "aim": [2 - home[1] / 2, 1 + home[0] / 2, 2]}} for home in HOMES],
+    "agents": [{"parameters": {"home": home, "aim": [2 - home[1] / 2, 1 + home[0] / 2, 2]}} for home in HOMES.tolist()],
 }
 
 
@@ -31,3 +32,13 @@ def moved(turn, distance=0.05):
     random = np.random.default_rng(1)
     steps = random.normal(size=(turn, *HOMES.shape))
     return HOMES + distance * (steps / np.linalg.norm(steps, axis=2, keepdims=True)).sum(axis=0)
+
+
+def optimum(homes):
+    meeting, cost, power, rows = cp.Variable(3, bounds=[-5, 5]), 0, 0, []
+    for home, agent in zip(homes, SCENARIO["agents"], strict=True):
+        p, v = cp.Variable((13, 3), bounds=[-10, 10]), cp.Variable((12, 3), bounds=[-2, 2])
+        cost += cp.sum_squares(p[1:] - np.array([agent["parameters"]["aim"]])) + 0.3 * cp.sum_squares(v)
+        power += cp.sum(v**2, axis=1)
+        rows += [p[0] == home, p[1:] == p[:-1] + 0.4 * v, p[1:] @ [0.6, 0.8, 0] <= 2.1, cp.norm(p[-1] - meeting) <= 0.8]
+    return cp.Problem(cp.Minimize(cost), [*rows, power <= len(homes)]).solve(cp.CLARABEL)

@@ -10,8 +10,8 @@ from dro_swarm.methods.interior_point.newton.centring import Centring
 from dro_swarm.methods.interior_point.newton.iterate import Blend, Iterate
 from dro_swarm.methods.interior_point.newton.kkt import Structure
 from dro_swarm.methods.interior_point.newton.local_system import LocalSystem, Regularisation
+from dro_swarm.methods.interior_point.plan import Plan
 from dro_swarm.methods.interior_point.proof import LocalProof
-from dro_swarm.methods.interior_point.termination import Plan
 from dro_swarm.methods.interior_point.warm_start import warm_iterate
 from dro_swarm.problem.arrays import Array
 from dro_swarm.protocol.sums import Front

@@ -1,0 +1,60 @@
+"""What the agents are to do in the next step, and the rules that adapt it."""
+
+import math
+from typing import NamedTuple
+
+from dro_swarm.certificate.duality import NO_BOUND
+from dro_swarm.methods.interior_point.contributions import Measures
+from dro_swarm.methods.interior_point.newton.centring import Centring
+from dro_swarm.methods.interior_point.progress import Progress
+from dro_swarm.methods.interior_point.settings import Settings
+
+
+class Plan(NamedTuple):
+    gap_share: float  # of the gap tolerance, below which the complementarity does not go
+    regularisation: float
+    due_complementarity: float = 0.0  # to which it rises again, so that it stays in proportion to the residuals
+    follows_step: bool = False  # and not the start or a restart
+    tries_proof: bool = False
+    certifies: bool = False
+    negligible: float | None = None  # if set, the certificate is one of infeasibility, without rows that weigh less
+    adds_cuts: bool = True
+    restart_mu: float = 0.0  # 0 for no restart
+
+    def with_complementarity_due(self, centring: Centring, measures: Measures) -> "Plan":
+        """Down an exponential a step gains only a factor e. A dual estimate above the cost shows primal residuals."""
+        lag, complementarity = measures.cost - measures.dual_estimate, centring.complementarity
+        lags = centring.totals.nonlinear and centring.settings.bound_lag * complementarity < lag < -NO_BOUND
+        return self._replace(due_complementarity=complementarity / math.e if lags else max(-lag, 0.0))
+
+    def less_regularised(self, settings: Settings) -> "Plan":
+        """A full step removes the dual residual, but for what the regularisation holds back."""
+        regularisation = self.regularisation / settings.regularisation_decay
+        return self._replace(regularisation=max(regularisation, settings.min_regularisation))
+
+    def after_failed_proof(self, centring: Centring, progress: Progress) -> "Plan":
+        """After a full step the primal residual that is left is rounding. Otherwise it shrinks only with mu."""
+        settings, is_blocked = centring.settings, centring.step.primal < 1 and progress.proofs > 1
+        return self._replace(
+            regularisation=min(self.regularisation * settings.regularisation_growth, settings.max_regularisation),
+            gap_share=max(self.gap_share * (settings.gap_share_without_interior if is_blocked else 1.0), 1e-14),
+        )
+
+    def with_restart(self, centring: Centring, progress: Progress, cut_cost: float) -> "Plan":
+        """Near the boundary no long step can take in a badly violated cut, or leave a run of short steps."""
+        settings, mu = centring.settings, centring.mu
+        is_jammed = progress.short_steps >= settings.restart_after and not progress.seems_infeasible
+        wanted = max(2 * cut_cost / settings.restart_violation, 100 * mu * bool(progress.short_steps))
+        wanted = min(wanted, centring.initial_mu)
+        if (is_jammed or cut_cost > settings.restart_violation * mu) and wanted > 2 * mu and not self.restart_mu:
+            return self._replace(restart_mu=wanted, follows_step=False, tries_proof=False, certifies=False)
+        return self._replace(restart_mu=0.0)
+
+
+def negligible_weight(progress: Progress, heaviest: float, settings: Settings) -> float | None:
+    """Returns the weight below which a Farkas certificate is to leave rows out, if one is due.
+
+    The multipliers of the rows in conflict grow without bound, so this waits a little for them to outgrow the rest.
+    """
+    waited, shares = progress.seems_infeasible - settings.conflict_after, settings.conflict_shares
+    return shares[waited % len(shares)] * heaviest if waited >= 0 else None
