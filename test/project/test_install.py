@@ -138,6 +138,8 @@ def test_kilted(box, wheel):
     box.install(wheel, "catkin_pkg", "cmake<4", "setuptools", *(f"ros-kilted-{name}" for name in sorted(packages)))
     box.environment["ROS_DISTRO"] = "kilted"
     assert "XMLPARSER" not in assert_runs_on_nodes(box, box.command)
+    (box.work / "one.yaml").write_text("{variables: {x: [0, 1]}, agents: [{name: a, cost: x}]}")
+    assert "XMLPARSER" not in box.run(box.command, "agent", "one.yaml", "--name", "a")[1]  # with our own transports
     for name in ("fastdds3-radio.xml", "fastdds-live.xml"):
         box.environment["FASTDDS_DEFAULT_PROFILES_FILE"] = str(ROOT / "config" / name)
         assert "XMLPARSER" not in assert_runs_on_nodes(box, box.command)

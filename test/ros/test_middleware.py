@@ -83,4 +83,4 @@ def test_a_users_profile_stands_unless_it_is_a_copy_of_ours(tmp_path):
     copy.write_bytes((ROOT / "config" / copy.name).read_bytes())
     assert own_environment({OLD: str(copy)}, True, own) == {OLD: str(own)}
     copy.write_text(copy.read_text().replace("31536000", "60"))
-    assert own_environment({OLD: str(copy)}, True, own) == {}
+    assert own_environment({OLD: str(copy)}, True, own) == {"FASTDDS_BUILTIN_TRANSPORTS": "DEFAULT?non_blocking=true"}

@@ -23,6 +23,7 @@ from dro_swarm.ros.transport.dds_profiles import (
     uses_fast_dds,
 )
 
+_BUILTIN = "FASTDDS_BUILTIN_TRANSPORTS"
 _LOOPBACK, _MULTICAST = "127.0.0.1", "239.255.0.1"
 _SEND_BUFFER = 4 << 20  # bytes; Linux grants at most net.core.wmem_max
 _LOCAL_PROBES, _PROBES = 32, 4  # participants that are looked for on a listed host: ROS's number, and Fast DDS's
@@ -37,13 +38,16 @@ _ONLY_LOOPBACK = f"<interfaceWhiteList><address>{_LOOPBACK}</address></interface
 def own_environment(environment: Mapping[str, str], live: bool, path: Path) -> dict[str, str]:
     """Writes the profile to `path`, and returns the variables to set. A profile that the user wrote stands."""
     given = environment.keys() & PROFILE_VARIABLES
-    if not (uses_fast_dds(environment) and all(_is_bundled(Path(environment[name])) for name in given)):
+    if not uses_fast_dds(environment):
         return {}
+    if not all(_is_bundled(Path(environment[name])) for name in given):
+        can_be_told = _BUILTIN not in environment and environment.get("ROS_DISTRO") not in ("humble", "iron")
+        return {_BUILTIN: "DEFAULT?non_blocking=true"} if can_be_told else {}
     base = bundled_profile(environment, live and reaches_other_hosts_by_fast_dds(environment))
     variables = dict.fromkeys({profile_variable(environment), *given}, str(path))
     profiles = ElementTree.fromstring(base.read_text(encoding="utf-8").replace(" xmlns=", " namespace="))
     profiles.attrib = {"xmlns": profiles.attrib["namespace"]}
-    if environment.get("FASTDDS_BUILTIN_TRANSPORTS", "") in ("", "DEFAULT", "UDPv4"):
+    if environment.get(_BUILTIN, "") in ("", "DEFAULT", "UDPv4"):
         _add_transports(profiles, environment)
         if has_local_range(environment):  # under which ROS would add transports of its own
             variables |= {"ROS_AUTOMATIC_DISCOVERY_RANGE": "SYSTEM_DEFAULT", "ROS_LOCALHOST_ONLY": ""}

@@ -14,7 +14,7 @@ from rclpy.node import Node
 from dro_swarm.interrupts import block_interrupts
 from dro_swarm.ros.common.process import Process, run_executable
 from dro_swarm.ros.transport.addresses import AddressWatch
-from dro_swarm.ros.transport.dds_profiles import live_environment, reaches_other_hosts_by_fast_dds
+from dro_swarm.ros.transport.dds_profiles import PROFILE_VARIABLES, live_environment, reaches_other_hosts_by_fast_dds
 from dro_swarm.ros.transport.own_profile import own_environment
 
 _IS_LIVE = "_DRO_SWARM_LIVE"  # set for the new start of a process whose network has turned out to be live
@@ -52,7 +52,7 @@ def own_profile(live: bool) -> Iterator[bool]:
         for name, value in variables.items():
             os.environ[name] = value
             stack.callback(os.environ.pop, name)
-        yield bool(variables)
+        yield bool(variables.keys() & PROFILE_VARIABLES)
 
 
 def rejoin_if_cut_off(node: Node, addresses: AddressWatch) -> None:
