@@ -1,4 +1,4 @@
-"""Own plans in this tree and at a commit, by default the last release: `against_commit.py [COMMIT]`."""
+"""Solves in this tree and at a commit, by default the last release: `against_commit.py [COMMIT]`."""
 
 import json
 import subprocess
@@ -8,6 +8,9 @@ from pathlib import Path
 
 from measuring import CASES, REPEATS, checked, stored, table
 from warm_solve import repeated_solves, start_ros
+
+import dro_swarm
+from dro_swarm.data_files import bundled_scenarios
 
 ROOT, RELEASE = Path(__file__).resolve().parents[1], "cf235bf"
 FIRST_SOLVE = """
@@ -20,10 +23,16 @@ print(json.dumps(result.to_dict() | {"cpu": time.process_time() - started}))
 """
 
 
+def by_default_methods():
+    return [name for name in bundled_scenarios() if dro_swarm.load(name).method.name in ("bundle", "interior-point")]
+
+
 def first_solve(case, tree):
-    words = sys.executable, "-c", FIRST_SOLVE, CASES / f"{case}.yaml"
-    done = subprocess.run(words, cwd=tree, check=True, stdout=subprocess.PIPE)
-    result = checked(json.loads(done.stdout), stored(case)["cost"])
+    """A case is a stored one, whose answer is checked, or the name of a bundled scenario."""
+    words = sys.executable, "-c", FIRST_SOLVE, CASES / f"{case}.yaml" if "/" in case else case
+    result = json.loads(subprocess.run(words, cwd=tree, check=True, stdout=subprocess.PIPE).stdout)
+    if "/" in case:
+        checked(result, stored(case)["cost"])
     return result["cpu"], result["iterations"]
 
 
@@ -40,7 +49,7 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as other:
         subprocess.run(["tar", "-x", "-C", other], input=archive.stdout, check=True)
         rows = []
-        for case in ("own/charging-50", "own/mpc-10x20", "own/microgrid-8"):
+        for case in ("own/charging-50", "own/mpc-10x20", "own/microgrid-8", *by_default_methods()):
             turns = [[first_solve(case, tree) for tree in (ROOT, other)] for _ in range(REPEATS)]
             rows.append(row(f"CPU of a first solve of {case}", *map(min, zip(*turns, strict=True))))
         repeated = [repeated_solves("own plans", "embedded", tree) for tree in (ROOT, other)]

@@ -18,7 +18,7 @@ from dro_swarm.result import AgentResult, Result, finite
 from dro_swarm.scenario.scenario import Scenario
 from dro_swarm.worst_case.adversary import TIGHT_ROWS, Guarantee, weakest
 from dro_swarm.worst_case.auditor import Auditor, equality_tolerances
-from dro_swarm.worst_case.rows import joined
+from dro_swarm.worst_case.rows import Rows, joined
 
 # An infeasible problem stays so even if another agent ran out of slots before it learnt that.
 _PRECEDENCE: tuple[Status, ...] = ("interrupted", "error", "peer-lost", "infeasible", "limit", "solved")
@@ -48,7 +48,7 @@ def measure(auditors: Sequence[Auditor], points: Sequence[Array], lenient: bool 
         groups = [(auditor.coupled_rows[label], x) for auditor, x in placed if label in auditor.coupled]
         terms = [joined([rows.settle(x) for rows in own]) for own, x in groups]
         values, bounds = (np.array([*map(total, np.transpose([each[at] for each in terms]))]) for at in (0, 1))
-        allowed = sum(equality_tolerances(own, x) for own, x in groups) * (bounds > 0) if lenient else 0.0
+        allowed = _tolerances(groups) * (bounds > 0) if lenient else 0.0
         known: Guarantee = "none" if (values > allowed).any() else "proved" if (bounds <= allowed).all() else "searched"
         cases.append((float((values - allowed).max()), known))
     misses = balance_violations([auditor.problem for auditor in auditors], points)
@@ -57,6 +57,12 @@ def measure(auditors: Sequence[Auditor], points: Sequence[Array], lenient: bool 
     convexity: Convexity = "proved" if all(each.problem.convexity == "proved" for each in auditors) else "assumed"
     guarantee = weakest(known for _, known in cases)
     return Measurement(finite(cost), finite(max(value for value, _ in cases)), guarantee, convexity)
+
+
+def _tolerances(terms: Sequence[tuple[Sequence[Rows], Array]]) -> Array:
+    """Returns a coupled row's tolerance as an equality. The coefficients of shared variables add up, and no others."""
+    each = np.array([equality_tolerances(rows, x) for rows, x in terms])
+    return np.asarray(each.sum(axis=0) if not terms[0][0][0].domain.space.own_size else each.max(axis=0))
 
 
 def total(numbers: Sequence[float]) -> float:

@@ -74,8 +74,11 @@ class ScheduledSwarm:
     def _each_step(self) -> Iterator[bool]:
         for session in self.sessions:
             session.start()
-            self._send(session)
             yield True
+        if not self._delays and not self._crash_slots:
+            yield from self._in_lockstep()
+        for session in self.sessions:
+            self._send(session)
         running = self.sessions
         while running := [each for each in running if each.outcome is None and each.index not in self._crashed]:
             self._tick += 1
@@ -91,6 +94,24 @@ class ScheduledSwarm:
                 yield True
             if not ready and not self._arrivals:
                 self._time_out([each for each in running if each.outcome is None])
+
+    def _in_lockstep(self) -> Iterator[bool]:
+        """Until an agent ends, all take each slot together. So no packet need be queued, and most agents only idle."""
+        sessions, network = self.sessions, self._scenario.network
+        packets, sizes = [each.packet for each in sessions], [each.packet.size for each in sessions]
+        while not any(packet.status for packet in packets):
+            senders_of, stepped = network.links(sessions[0].slot).senders, []
+            for session in sessions:
+                senders = senders_of(session.index)
+                if not session.participant.idle(len(senders), sum([sizes[sender] for sender in senders])):
+                    session.step([packets[sender] for sender in senders])
+                    stepped.append(session)
+                    yield True
+            for session in stepped:
+                packets[session.index], sizes[session.index] = session.packet, session.packet.size
+        for session in sessions:
+            if session.outcome is None:
+                session.after_idling()
 
     def _send(self, session: Session) -> None:
         if self._crash_slots and session.slot >= self._crash_slots.get(session.index, math.inf):

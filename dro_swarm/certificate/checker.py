@@ -2,7 +2,7 @@
 
 For multipliers λ ≥ 0, weights w ≥ 0 that add up to each row's λ, and members uₖ of the uncertainty set,
 
-    Σ λ·max over u of g(y, u)  ≥  Σ wₖ·g(y, uₖ)  ≥  an affine function of y.
+    Σ λ·max over u of g(y, u)  ≥  Σ wₖ·g(y, uₖ)  ≥  a minorant: an affine function of y, plus squares.
 
 The first step needs only that the uₖ are members, and the second is minorant.py. duality.py minimises the result.
 """

@@ -27,7 +27,7 @@ _EPSILON, _ROUNDINGS = float(np.finfo(float).eps), 8
 _NOISE = 1e6  # times its rounding error, a slope counts as 0
 _NEARBY = 10.0  # times the size of a variable
 _FAR = 1e6  # times the radius
-_ROUNDING_ROOM = 16  # the gap is never asked to close to less than so many times the bound's rounding error
+_ROUNDING_ROOM = 16  # a small cost range narrows the gap only down to so many times the bound's rounding error
 
 
 class Incumbent(NamedTuple):
@@ -50,8 +50,8 @@ def box_minima(slope: Array, slope_error: Array, curvature: Array, below: Array,
     """Bounds the terms of the sum above, for all slopes within `slope_error`, and below ≤ δ ≤ above."""
     with np.errstate(all="ignore"):
         descents = np.maximum([slope_error + slope, slope_error - slope], 0.0)
-        falls = np.fmin(descents * np.minimum([-below, above], _FARTHEST), descents * descents / (2 * curvature))
-        return np.asarray(-falls.max(axis=0) * (1 + _ROUNDINGS * _EPSILON))
+        decreases = np.fmin(descents * np.minimum([-below, above], _FARTHEST), descents * descents / (2 * curvature))
+        return np.asarray(-decreases.max(axis=0) * (1 + _ROUNDINGS * _EPSILON))
 
 
 class DualBound(NamedTuple):
@@ -59,7 +59,7 @@ class DualBound(NamedTuple):
 
     everywhere: float
     nearby: float  # within a radius of the point
-    far: float  # as `nearby`, but with slopes that are more than rounding followed far beyond it; this proves nothing
+    far: float  # at most `nearby`, so valid there too; lower if a slope beyond rounding points out of that box
     rounding_error: float
 
 
@@ -72,7 +72,7 @@ def own_minimum(minorant: Minorant, x: Array, box: Space, radius: Array, agents:
     """Minimises an agent's minorant over its own variables. Returns terms that the agents may add in any order."""
     size, (low, high), (left, right) = box.shared_size, minorant.value, minorant.gradient
     slope, error = left / 2 + right / 2, (right - left) / 2 + _EPSILON * np.maximum(-left, right)
-    least = _falls(slope, error, minorant.curvature, x, box, radius)[:, size:]
+    least = _minima_at(slope, error, minorant.curvature, x, box, radius)[:, size:]
     values = low + least.sum(axis=1)
     values = values - summation_error(abs(low) - least.sum(axis=1), agents + least.shape[1] + 2)
     error = error + summation_error(np.abs(slope) + error, agents + 1)
@@ -82,7 +82,7 @@ def own_minimum(minorant: Minorant, x: Array, box: Space, radius: Array, agents:
 def shared_minimum(terms: Array, x: Array, box: Space, radius: Array) -> DualBound:
     """Minimises the sum of all agents' `own_minimum` over the shared variables, which are all that `box` has."""
     slope, error, curvature = terms[4:].reshape(3, -1)
-    least = _falls(slope, error, curvature, x, box, radius)
+    least = _minima_at(slope, error, curvature, x, box, radius)
     values = [math.fsum([value, *each]) for value, each in zip(terms[:3].tolist(), least.tolist(), strict=True)]
     everywhere, nearby, far = (value and math.nextafter(value, -math.inf) for value in values)  # a sum of 0 is exact
     return DualBound(everywhere, nearby, far, float(terms[3]))
@@ -105,11 +105,11 @@ def minimum_beyond(plane: Minorant, x: Array, face: Space) -> float:
     return least if least >= plane.value[1] else -math.inf
 
 
-def _falls(slope: Array, error: Array, curvature: Array, x: Array, box: Space, radius: Array) -> Array:
-    return falls(np.column_stack([slope, error, curvature, box.lower - x, box.upper - x, radius]))
+def _minima_at(slope: Array, error: Array, curvature: Array, x: Array, box: Space, radius: Array) -> Array:
+    return coordinate_minima(np.column_stack([slope, error, curvature, box.lower - x, box.upper - x, radius]))
 
 
-def falls(table: Array) -> Array:
+def coordinate_minima(table: Array) -> Array:
     """Returns a row of `box_minima` for each of a `DualBound`'s three boxes.
 
     The table has for each variable its slope, that slope's error, its curvature, its room either way, and a radius.

@@ -39,7 +39,7 @@ class Network:
     def size(self) -> int:
         return self.schedule.size
 
-    @property
+    @cached_property
     def reliable(self) -> bool:
         """Whether every scheduled message arrives. If not, S, D and F bound nothing."""
         return not self.loss and self.radius is None and not self.live

@@ -50,6 +50,10 @@ class Space:
     @property
     def centre(self) -> Array:
         """The middle of the box. With an open side, it is the point nearest 0 that is well inside the other side."""
+        return self._centre.copy()
+
+    @cached_property
+    def _centre(self) -> Array:
         lower, upper = self.lower, self.upper
         inside = np.clip(0.0, lower + np.maximum(1.0, 1e-3 * abs(lower)), upper - np.maximum(1.0, 1e-3 * abs(upper)))
         return np.where(self.is_open, inside, lower / 2 + upper / 2)

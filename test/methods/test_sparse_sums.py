@@ -1,11 +1,16 @@
 """Convoys with a label for each pair of neighbours, so that each agent touches only two blocks."""
 
+from dataclasses import replace
+
 import cvxpy as cp
 import numpy as np
 import pytest
+from support import CASES
 
 import dro_swarm
+from dro_swarm.protocol.running import participant
 from dro_swarm.protocol.sums import SparseSum
+from dro_swarm.simulator import ScheduledSwarm, run_swarm
 
 NETWORKS = {
     "line": {"graph": "line"},
@@ -55,3 +60,14 @@ def test_what_an_agent_sends_in_a_step_does_not_grow_with_the_convoy(monkeypatch
         sizes.append([])
         assert convoy(size, NETWORKS["line"])[0].status == "solved"
     assert max(sizes[0]) == max(sizes[1])
+
+
+@pytest.mark.parametrize("network", ["one-way ring", "random"])
+def test_agents_that_idle_count_the_same_traffic_as_those_that_take_every_packet(monkeypatch, network):
+    monkeypatch.setattr(participant, "next_sampled_slot", lambda slot, size: slot + 7)  # none idles in a sampled slot
+    scenario = dro_swarm.load(CASES / "own" / "microgrid-8.yaml", {"network": NETWORKS[network]})
+    quick, queued = (run_swarm(scenario, ScheduledSwarm(scenario, delays)) for delays in (None, lambda: (0,)))
+    assert quick.status == "solved"
+    assert [replace(each, outcome=each.outcome.cost) for each in quick.records] == [
+        replace(each, outcome=each.outcome.cost) for each in queued.records
+    ]

@@ -84,3 +84,19 @@ def test_prices_are_cvxpys_duals(seed):
     for label, (sign, row) in labels.items():
         least = 1e-3 * np.abs(row.dual_value).max() + 1e-6  # the gap's tolerance leaves a tiny price no digits
         assert np.array(prices[label]) / scale == pytest.approx(sign * row.dual_value, rel=0.01, abs=least)
+
+
+def test_a_coupled_row_gets_one_tolerance_however_many_agents_it_has():
+    each = {"variables": {"z": [0, 3]}, "cost": "z", "coupled": {"c": "z <= -3e-10"}}
+    result = dro_swarm.simulate(dro_swarm.Scenario(each_agent=each, agents=12, network={"graph": "complete"}))
+    assert result.status != "solved" and result.guarantee == "none"
+
+
+def test_a_sum_that_still_lacks_a_term_is_no_part_of_a_conflict():
+    agents = [
+        {"cost": "x^2", "constraints": ["x <= -1"]},
+        {"constraints": ["x >= 1"], "coupled": {"c": "x <= 0"}},
+        {"coupled": {"c": "-log(y) - 100 <= 0"}},
+    ]
+    result = dro_swarm.simulate(dro_swarm.Scenario(variables={"x": [-4, 4], "y": [-4, 2]}, agents=agents))
+    assert (result.status, result.conflict) == ("infeasible", ["agent0", "agent1"])

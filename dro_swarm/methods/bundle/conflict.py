@@ -13,8 +13,10 @@ from dro_swarm.methods.bundle.cuts import Cuts
 from dro_swarm.methods.bundle.evaluation import Evaluation
 from dro_swarm.methods.bundle.master_problem import MasterProblem, Solution
 from dro_swarm.methods.bundle.report import Kind
+from dro_swarm.methods.bundle.restoration import complete_rows
 from dro_swarm.methods.bundle.trust_region import TrustRegion
 from dro_swarm.methods.bundle.wide_box import branched_bound
+from dro_swarm.problem.arrays import Mask
 from dro_swarm.problem.space import Space
 
 
@@ -38,13 +40,19 @@ def proved_conflict(problem: MasterProblem, solution: Solution, inner: Space | N
     return ConflictSearch(frozenset().union(*(problem.cuts.owners[row] for row in found)), found) if bound > 0 else None
 
 
+def usable_rows(cuts: Cuts, history: Sequence[Evaluation]) -> Mask:
+    """Marks the rows that have all their terms. A sum may lack one until every function has had a value."""
+    return complete_rows(cuts) | any(not evaluation.failure for evaluation in history)
+
+
 def deletion_filter(
     conflict: ConflictSearch, cuts: Cuts, region: TrustRegion, inner: Space | None, history: Sequence[Evaluation]
 ) -> ConflictSearch:
+    usable = usable_rows(cuts, history)
     for agent in sorted(conflict.agents) if len(conflict.agents) > 1 else ():
         others = conflict.agents - {agent}
         if not any(evaluation.satisfies(others) for evaluation in history):
-            problem = MasterProblem(cuts, region.unscaled(), cuts.constraints_of(others))
+            problem = MasterProblem(cuts, region.unscaled(), cuts.constraints_of(others) & usable)
             fewer = proved_conflict(problem, problem.solve(), inner)
             return deletion_filter(fewer, cuts, region, inner, history) if fewer else conflict._replace(undecided=agent)
     return conflict._replace(undecided=None)

@@ -16,7 +16,7 @@ from dro_swarm.certificate.feasibility import Feasibility
 from dro_swarm.methods import endings
 from dro_swarm.methods.bundle.acceleration import Extrapolation, SecondOrderCorrection
 from dro_swarm.methods.bundle.affine_rows import implicit_equalities
-from dro_swarm.methods.bundle.conflict import ConflictSearch, deletion_filter, proved_conflict
+from dro_swarm.methods.bundle.conflict import ConflictSearch, deletion_filter, proved_conflict, usable_rows
 from dro_swarm.methods.bundle.evaluation import evaluate
 from dro_swarm.methods.bundle.master_problem import MasterProblem, Solution
 from dro_swarm.methods.bundle.report import AFFINE, COMPONENT, Failure, Report
@@ -272,5 +272,5 @@ def _reduce_conflict(state: State, conflict: ConflictSearch) -> State:
         return replace(state, conflict=conflict, ending=("infeasible", ""))
     if conflict != state.conflict:
         state = replace(state, conflict=conflict, progress_at=state.exchanges, progress_gap=math.inf)
-    others = state.cuts.constraints_of(conflict.agents - {conflict.undecided})
+    others = state.cuts.constraints_of(conflict.agents - {conflict.undecided}) & usable_rows(state.cuts, state.history)
     return replace(state, region=move_inside(state.cuts, state.region, others))

@@ -35,7 +35,7 @@ class Solution(NamedTuple):
     x: Array
     multipliers: Array
     prices: Array
-    equality_error: float = 0.0  # to be taken off the bound that the multipliers give
+    equality_error: float = 0.0  # taken off the bound, for the equalities' inconsistency or tolerance
 
 
 class MasterProblem:

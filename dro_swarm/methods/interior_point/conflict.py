@@ -61,8 +61,8 @@ def narrowed(
     needed = yield from those_with(has_term)
     others = yield from those_with(has_constraints and has_shared and not has_term)
     others = yield from _fewest(others, lambda left_out: is_infeasible(swarm, swarm.index not in left_out, kept))
-    local, negligible = proof.local, proof.termination.plan.negligible or 0.0
-    rows = local.blocks.rows[local.weights(proof.iterate)[local.form.coupled_rows] >= negligible]
+    local, farkas_threshold = proof.local, proof.termination.control.farkas_threshold or 0.0
+    rows = local.blocks.rows[local.weights(proof.iterate)[local.form.coupled_rows] >= farkas_threshold]
     return proof, sorted(needed + others), (yield from union(rows))
 
 

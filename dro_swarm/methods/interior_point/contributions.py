@@ -12,7 +12,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from dro_swarm.certificate.duality import box_minima, falls
+from dro_swarm.certificate.duality import coordinate_minima
 from dro_swarm.certificate.feasibility import EQUALITY_SHARE, Feasibility, coupled_feasibility, summation_error
 from dro_swarm.problem.arrays import Array
 from dro_swarm.problem.equalities import ROUNDING
@@ -68,7 +68,7 @@ class Measures(Contribution):
     complementarity: float
     degree: float  # of the cones
     new_cuts: float
-    cross_complementarity: float  # s·λ₀ + s₀·λ, with the starting point's s₀ and λ₀
+    cross_complementarity: float  # s·λ_start + s_start·λ, which sizes a restart
     cut_cost: float = field(metadata=_MAXIMUM)  # multiplier times violation, of the worst new cut
     heaviest: float = field(metadata=_MAXIMUM)  # multiplier times range, of any row
     primal_residual: float = field(metadata=_MAXIMUM)
@@ -80,13 +80,13 @@ class Measures(Contribution):
 
     def settled(self, table: Array) -> Mapping[str, Array | float]:
         _, _, slope, residual, below, above = table.T
-        least = box_minima(slope, 0 * slope, 0 * slope, below, above)
+        least = np.minimum(slope * below, slope * above)
         return {"dual_estimate": _ordered_sum(least), "dual_residual": np.abs(residual).max()}
 
 
 @dataclass(frozen=True)
 class CertificateContribution(Contribution):
-    """What the certificate checker has made of the agent's multipliers. The front has the columns of `falls`."""
+    """What the checker has made of the agent's multipliers. The front has the columns of `coordinate_minima`."""
 
     values: Array  # of a `DualBound`
     rejections: float
@@ -94,7 +94,7 @@ class CertificateContribution(Contribution):
     agents: int = field(default=1, metadata={"sparse": True})
 
     def settled(self, table: Array) -> Mapping[str, Array | float]:
-        least = np.array([*map(_ordered_sum, falls(table))])
+        least = np.array([*map(_ordered_sum, coordinate_minima(table))])
         return {"values": np.append(least - summation_error(-least, 2 * self.agents + len(table) + 2), 0.0)}
 
 
@@ -102,7 +102,7 @@ class CertificateContribution(Contribution):
 class ProofContribution(Contribution):
     """The agent's problem as the user wrote it, at the iterate. The front has these columns for each coupled row:
 
-    The worst value found, a proved bound on it, the terms' magnitude, what an inequality may exceed 0 by where there
+    The worst value found, a proved bound on it, the terms' magnitude, the mean of their tolerances where there
     is no interior, 1 for an equality, and an equality's tolerance but for the rounding of that magnitude.
     """
 

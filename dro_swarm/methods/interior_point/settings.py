@@ -24,6 +24,7 @@ class Settings:
 
     # The step
     fraction_to_boundary: float = 0.99
+    own_margin: float = 0.03  # times what the affine step lacked of 1, own steps stop short if that is less; off: 1
     min_sigma: float = 1e-3
     max_reduction: float = 0.9  # caps the ratio of complementarities whose cube is sigma
     sigma_after_cuts: float = 0.2  # off: 0
@@ -32,11 +33,11 @@ class Settings:
     slack_reset: float = 0.3  # a nonlinear row's value replaces its slack unless below this share of it; off: inf
     agree_below: float = 0.15  # if affine steps are shorter on average, agents agree on one step length; off: 0
     max_own_steps: int = 20  # and after so many steps they always do; off: inf
-    expected_shortfall: float = 0.25  # of what the affine step lacked of 1, own steps are expected to lack; off: 0
+    expected_shortfall: float = 0.25  # own steps are taken to be 1 - this·(1 - affine length) long; off: 0
     max_backtracks: int = 60  # of the line search on nonlinear rows; off: 0
 
     # Regularisation
-    primal_regularisation: float = 1e-8  # of the forces on a variable over its range
+    primal_regularisation: float = 1e-8  # times Σ |λ·∂g/∂z| over a variable's range, added to H's diagonal
     regularisation_growth: float = 100.0  # after a failed proof, as a freer variable magnifies rounding; off: 1
     regularisation_decay: float = 100.0  # after a full step that left the dual residual; off: 1
     min_regularisation: float = 1e-11
@@ -62,6 +63,7 @@ class Settings:
     # Termination
     prove_below: float = 1.2  # times the gap tolerance: with less complementarity a proof is tried
     bound_every: int = 6  # steps, so that a run that is cut short has a lower bound
+    bound_above: float = 1e3  # times the gap tolerance: with less complementarity, the final bound is about to come
     strict_proofs: int = 2  # that fail before affine inequalities are taken to have no interior
     unbounded_beyond: float = 1e16  # times its expected range, a variable has run away
     conflict_after: int = 2  # steps in a row in which the problem seems infeasible, a Farkas certificate is tried

@@ -92,13 +92,13 @@ def _iterate(
     lengths, best, measures, reduced = np.zeros(2), None, None, None
     while True:
         # Near the end, the proof of feasibility and the certificate of the lower bound.
-        plan = termination.plan
-        proof = prove(auditor, local.form, local.blocks, iterate, termination) if plan.tries_proof else None
-        certificate = local.certificate(iterate, plan.negligible) if plan.certifies else None
+        control = termination.control
+        proof = prove(auditor, local.form, local.blocks, iterate, termination) if control.tries_proof else None
+        certificate = local.certificate(iterate, control.farkas_threshold) if control.certifies else None
         checked = certificate and certify(auditor, local.form, local.blocks, certificate)
 
         # The residuals, and the reduced Newton system from each agent's Schur complement.
-        system, own, front = local.linearise(iterate, centring, plan, proof, measures, lengths)
+        system, own, front = local.linearise(iterate, centring, control, proof, measures, lengths)
         terms = own, ReducedSystem(front, reduced), proof and proof.contribution, checked
         measures, reduced, proved, checked = yield from swarm.combine(*terms)
         centring = swarm.once("measures", partial(centring.measured, measures))
@@ -115,8 +115,8 @@ def _iterate(
         )
         if termination.ending:
             return info
-        if termination.plan.restart_mu:
-            centring, blend = centring.restarted(measures, termination.plan.restart_mu)
+        if termination.control.restart_mu:
+            centring, blend = centring.restarted(measures, termination.control.restart_mu)
             iterate, lengths = local.restarted(system.iterate, blend), np.zeros(2)
             continue
 
@@ -129,7 +129,7 @@ def _iterate(
 
         # The step: as far as each can go, or where that has gone badly, as far as all can.
         if target.weights.shape[1] == 1:
-            (iterate, lengths), centring = system.own_step(directions), centring.after_own_steps(target)
+            (iterate, lengths), centring = system.own_step(directions, target), centring.after_own_steps(target)
         else:
             (common,) = yield from swarm.combine(system.step_lengths(directions))
             centring = swarm.once("step", partial(centring.after_common_step, common))

@@ -14,9 +14,9 @@ from dro_swarm.methods import endings
 from dro_swarm.methods.interior_point.contributions import CertificateContribution, Measures, ProofContribution
 from dro_swarm.methods.interior_point.coupling import Totals
 from dro_swarm.methods.interior_point.newton.centring import Centring
-from dro_swarm.methods.interior_point.plan import Plan, negligible_weight
 from dro_swarm.methods.interior_point.progress import Progress
 from dro_swarm.methods.interior_point.settings import Settings
+from dro_swarm.methods.interior_point.step_control import StepControl, farkas_threshold_of
 from dro_swarm.protocol.messages import Residuals, Status
 
 _FEASIBILITY_TOLERANCE = 1e-6  # takes the tolerance's place where any feasible point will do
@@ -54,7 +54,7 @@ class Termination:
     totals: Totals
     settings: Settings
     tolerance: float
-    plan: Plan
+    control: StepControl
     bounds: Bounds = field(default_factory=Bounds)
     progress: Progress = field(default_factory=Progress)
     residuals: Residuals = field(default_factory=Residuals)
@@ -65,17 +65,20 @@ class Termination:
 
     @staticmethod
     def first(totals: Totals, settings: Settings, tolerance: float, is_warm: bool) -> "Termination":
-        plan = Plan(settings.gap_share, settings.primal_regularisation)
-        return Termination(totals, settings, tolerance, plan, is_warm=is_warm)
+        control = StepControl(settings.gap_share, settings.primal_regularisation)
+        return Termination(totals, settings, tolerance, control, is_warm=is_warm)
 
     @property
     def gap_tolerance(self) -> float:
-        tolerance, bounds = self.tolerance if self.tolerance < math.inf else _FEASIBILITY_TOLERANCE, self.bounds
-        return gap_tolerance(tolerance, bounds.cost, self.totals.cost_range or 1.0, bounds.rounding_error)
+        return self._gap_tolerance_at(self.bounds.cost)
+
+    def _gap_tolerance_at(self, cost: float) -> float:
+        tolerance = self.tolerance if self.tolerance < math.inf else _FEASIBILITY_TOLERANCE
+        return gap_tolerance(tolerance, cost, self.totals.cost_range or 1.0, self.bounds.rounding_error)
 
     @property
     def complementarity_limits(self) -> tuple[float, float]:
-        return self.plan.gap_share * self.gap_tolerance, self.plan.due_complementarity
+        return self.control.gap_share * self.gap_tolerance, self.control.complementarity_floor
 
     @property
     def lacks_interior(self) -> bool:
@@ -96,17 +99,20 @@ class Termination:
     def planned(self, centring: Centring) -> "Termination":
         """Plans what is to be shown after the step that is being taken."""
         settings, progress, bounds, is_near = self.settings, self.progress, self.bounds, self._is_near(centring)
+        tries_proof, bounds_cost = is_near, False
         if self.tolerance == math.inf:
-            tries_proof, bounds_cost = is_near or progress.residual_after(centring.step) < _FEASIBILITY_TOLERANCE, False
-        else:
-            has_bound = self.plan.certifies and bounds.cost - bounds.lower <= self.gap_tolerance / 2
-            tries_proof, bounds_cost = (
-                is_near,
-                not has_bound and (is_near or not (progress.steps + 1) % settings.bound_every),
-            )
-        negligible = negligible_weight(progress, bounds.heaviest, settings)
-        plan = self.plan._replace(tries_proof=tries_proof, certifies=bounds_cost or negligible is not None)
-        return replace(self, plan=plan._replace(follows_step=True, negligible=negligible))
+            tries_proof |= progress.residual_after(centring.step) < _FEASIBILITY_TOLERANCE
+        elif not (self.control.certifies and bounds.cost - bounds.lower <= self.gap_tolerance / 2):
+            is_far = centring.complementarity > settings.bound_above * self.gap_tolerance
+            bounds_cost = is_near or (is_far and not (progress.steps + 1) % settings.bound_every)
+        farkas_threshold = farkas_threshold_of(progress, bounds.heaviest, settings)
+        control = self.control._replace(tries_proof=tries_proof, certifies=bounds_cost or farkas_threshold is not None)
+        return replace(
+            self,
+            control=control._replace(
+                follows_step=True, weighs_rows=progress.seems_infeasible > 0, farkas_threshold=farkas_threshold
+            ),
+        )
 
     def _is_near(self, centring: Centring) -> bool:
         return centring.complementarity <= self.settings.prove_below * self.gap_tolerance
@@ -123,7 +129,7 @@ class Termination:
         now = self._measured(centring, measures, coupled_residual, proof)
         if certificate and not certificate.rejections:
             dual = DualBound(*certificate.values.tolist())
-            if self.plan.negligible is None:
+            if self.control.farkas_threshold is None:
                 now = replace(now, bounds=now.bounds.with_dual(dual, certificate.radius))
             elif dual.everywhere > 0:
                 return replace(now, ending=("infeasible", ""))
@@ -139,32 +145,39 @@ class Termination:
     ) -> "Termination":
         """Takes in what floating point says of the iterate. Nothing is claimed from it."""
         bounds, dual, length = self.bounds, measures.dual_estimate, min(centring.step.primal, centring.step.dual)
-        progress = self.progress.after_step(centring) if self.plan.follows_step else self.progress
+        progress = self.progress.after_step(centring) if self.control.follows_step else self.progress
         progress = progress.measured(
             measures, not bounds.incumbent and dual - measures.cost > 3 * self.totals.cost_range
         )
-        plan = self.plan.with_complementarity_due(centring, measures)
+        control = self.control.with_complementarity_floor(centring, measures)
         usual_lag = max(2 * centring.complementarity, self.gap_tolerance, (bounds.cost - bounds.dual_estimate) / 2)
         if length > 0.9 and (measures.cost - dual > usual_lag or (proof and self.has_new_incumbent)):
-            plan = plan.less_regularised(self.settings)
+            control = control.less_regularised(self.settings)
         cost = proof.cost if proof and abs(proof.cost) < -NO_BOUND else measures.cost
         bounds = bounds._replace(cost=cost, dual_estimate=dual, heaviest=measures.heaviest, nearby=-math.inf)
         primal, step = max(coupled_residual, measures.primal_residual), length if progress.steps else math.nan
         residuals = Residuals(primal, measures.dual_residual, centring.complementarity, step)
-        return replace(self, bounds=bounds, plan=plan, progress=progress, residuals=residuals, has_new_incumbent=False)
+        return replace(
+            self, bounds=bounds, control=control, progress=progress, residuals=residuals, has_new_incumbent=False
+        )
 
     def _with_proof(self, centring: Centring, proof: ProofContribution, was_due: bool) -> "Termination":
         """Takes a feasible point for the incumbent if it is better."""
-        progress, plan, bounds, feasibility = self.progress, self.plan, self.bounds, Feasibility(int(proof.feasibility))
+        progress, control, bounds, feasibility = (
+            self.progress,
+            self.control,
+            self.bounds,
+            Feasibility(int(proof.feasibility)),
+        )
         progress = progress._replace(proofs=progress.proofs + was_due, idle_proofs=progress.idle_proofs + was_due)
         now = replace(self, progress=progress)
         if feasibility < Feasibility.SEARCHED:
             is_telling = was_due and not centring.step.is_own and progress.steps - progress.last_cut > 2
-            return replace(now, plan=plan.after_failed_proof(centring, progress)) if is_telling else now
+            return replace(now, control=control.after_failed_proof(centring, progress)) if is_telling else now
         found = Incumbent.of(proof.cost, proof.upper_bound, feasibility.guarantee, self.gap_tolerance)
         nearby = bounds.dual_estimate if self.totals.black_boxes else bounds.nearby
         if was_due and found.upper_bound - max(bounds.lower, nearby) - centring.complementarity <= self.gap_tolerance:
-            now = replace(now, plan=plan._replace(gap_share=plan.gap_share * self.settings.gap_share_halving))
+            now = replace(now, control=control._replace(gap_share=control.gap_share * self.settings.gap_share_halving))
         if feasibility == Feasibility.SEARCHED and not now.lacks_interior and not self.totals.black_boxes:
             return now  # the next iterate keeps a margin for what this proof lost
         closes_nearby = abs(found.upper_bound - nearby) <= self.gap_tolerance
@@ -185,9 +198,10 @@ class Termination:
         """A bound near the answer will do only once further steps have failed to give one for the whole box."""
         bounds, incumbent, progress = self.bounds, self.bounds.incumbent, self.progress
         is_closing = bounds.lower > NO_BOUND and progress.idle_proofs < 2
-        if incumbent and (self.tolerance == math.inf or abs(bounds.gap) <= self.gap_tolerance):
-            # Equalities that agree only within their tolerance raise the dual function above the cost.
-            doubt = 0.9 * self.gap_tolerance * (bounds.dual_estimate > incumbent.upper_bound)
+        if incumbent and (self.tolerance == math.inf or abs(bounds.gap) <= self._gap_tolerance_at(incumbent.cost)):
+            # Equalities that agree only within their tolerance raise the dual function above the cost. The bound is
+            # then lowered to 0.9 of the allowed gap below the upper one.
+            doubt = 0.9 * self._gap_tolerance_at(incumbent.cost) * (bounds.dual_estimate > incumbent.upper_bound)
             lower = min(bounds.lower, incumbent.cost, incumbent.upper_bound - doubt)
             bounds = bounds._replace(lower=lower, nearby=-math.inf)
         elif incumbent and self.has_new_incumbent and progress.nearby_gaps_closed > 1 and not is_closing:
@@ -234,5 +248,7 @@ class Termination:
             else math.inf
         )
         adds_cuts = upper - (measures.cost - centring.complementarity) > self.settings.cuts_until * self.gap_tolerance
-        plan = self.plan._replace(adds_cuts=adds_cuts).with_restart(centring, progress, measures.cut_cost)
-        return replace(self, plan=plan, progress=progress._replace(short_steps=0) if plan.restart_mu else progress)
+        control = self.control._replace(adds_cuts=adds_cuts).with_restart(centring, progress, measures.cut_cost)
+        return replace(
+            self, control=control, progress=progress._replace(short_steps=0) if control.restart_mu else progress
+        )

@@ -66,6 +66,15 @@ class Participant:
         me.slot += 1
         self._advance(inbox)
 
+    def idle(self, messages: int, size: int) -> bool:
+        """Takes a slot without packets, if the method is quiet and nothing else is due. `packet` keeps its old slot."""
+        me = self.me
+        if me.slot + 1 >= min(me.quiet_until, self._next_sample, self.max_slots - self.spent):
+            return False
+        self.count(messages, size)
+        me.slot += 1
+        return True
+
     def _hears(self, packet: Packet) -> bool:
         return self.in_range(packet) and not self.me.network.drops(self.me.slot, packet.sender, self.me.index)
 

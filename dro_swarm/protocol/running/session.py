@@ -50,6 +50,11 @@ class Session:
         self.participant.start()
         self._moved_on()
 
+    def after_idling(self) -> None:
+        """Brings the packet and the senders up to the participant's slot."""
+        self.participant.packet = self.participant.packet._replace(slot=self.participant.me.slot)
+        self._moved_on()
+
     def _moved_on(self) -> None:
         self.packet, self._senders = self.participant.packet, self.participant.senders()
         if self._without:

@@ -39,7 +39,7 @@ class Centring:
     mu: float
     degree: float
     complementarity: float
-    anchor: float  # the mu that the agents knew when they formed their basic directions
+    rhs_mu: float  # the estimate of mu in the first right-hand side, which is formed before mu is summed
     step: Step = Step()  # noqa: RUF009
 
     @staticmethod
@@ -49,7 +49,7 @@ class Centring:
         return Centring(totals, settings, mu, mu, degree, mu * degree, mu)
 
     def at(self, mu: float, step: Step) -> "Centring":
-        return replace(self, mu=mu, anchor=mu, complementarity=mu * self.degree, step=step)
+        return replace(self, mu=mu, rhs_mu=mu, complementarity=mu * self.degree, step=step)
 
     def warm(self) -> "Centring":
         """The complementarity starts in proportion to how much the problem has changed since the last solve."""
@@ -71,7 +71,8 @@ class Centring:
 
     @property
     def affine_weights(self) -> Array:
-        return np.array([[1.0], [-self.anchor], [1.0]])
+        """Combines the basic directions of `complementarity_rhs` into the affine-scaling one, whose target mu is 0."""
+        return np.array([[1.0], [-self.rhs_mu], [1.0]])
 
     def _outlook(self, sums: StepLengths, fraction: float) -> tuple[Array, Array]:
         """Returns the primal and the dual step length of each direction, and the complementarity after that step."""
@@ -85,7 +86,7 @@ class Centring:
         return np.asarray(lengths.min(axis=0) + 0 * lengths if self.totals.nonlinear else lengths)
 
     def target(self, affine: StepLengths, limits: tuple[float, float], has_new_cuts: bool, alone: bool) -> Target:
-        """`limits` are the least complementarity, and one to which it is due to rise again.
+        """Chooses sigma·mu. `limits` are two floors on the complementarity: for a proof, and for lagging residuals.
 
         Agents that choose their step lengths `alone` get only one candidate.
         """
@@ -96,10 +97,10 @@ class Centring:
         sigma = max(ratio * ratio * ratio, settings.min_sigma, settings.sigma_after_cuts * has_new_cuts)
         rise = min(due / self.degree, settings.max_mu_growth * self.mu)
         mu, shares = max(sigma * self.mu, min(least / self.degree, self.mu), rise), settings.corrector_weights
-        if max(self.anchor * self.degree, due) <= settings.rest_below * least:
-            mu, shares = self.anchor, (0.0,)
-        weights = [(1.0, mu - self.anchor, 1.0, share) for share in shares]
-        centring = 1.0, max(self.mu, mu, self.anchor) - self.anchor, 0.0, 0.0
+        if max(self.rhs_mu * self.degree, due) <= settings.rest_below * least:
+            mu, shares = self.rhs_mu, (0.0,)
+        weights = [(1.0, mu - self.rhs_mu, 1.0, share) for share in shares]
+        centring = 1.0, max(self.mu, mu, self.rhs_mu) - self.rhs_mu, 0.0, 0.0
         if alone and affine.log_lengths[0] >= self.totals.agents * round(math.log(settings.agree_below or 1e-300), 6):
             return Target(np.array(weights[:1]).T, mu, length)
         return Target(np.array([*weights, centring]).T, mu, length)

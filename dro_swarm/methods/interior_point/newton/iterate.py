@@ -38,9 +38,9 @@ class Directions(NamedTuple):
 
     def combined(self, weights: Array) -> "Directions":
         """Returns a linear combination for each column of weights, added in an order that no library chooses."""
-        return Directions(
-            *(reduce(np.add, (part[:, at, None] * row for at, row in enumerate(weights))) for part in self)
-        )
+        whole, first, second = np.concatenate(self), len(self.point), len(self.point) + len(self.slacks)
+        found = reduce(np.add, (whole[:, at, None] * row for at, row in enumerate(weights)))
+        return Directions(found[:first], found[first:second], found[second:])
 
     def beside(self, other: "Directions") -> "Directions":
         return Directions(*map(np.hstack, zip(self, other, strict=True)))

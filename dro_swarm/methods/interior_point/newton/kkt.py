@@ -10,7 +10,7 @@ further unknown. The shared variables and the coupled rows' multipliers stay, an
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csc_matrix, csr_matrix
+from scipy.sparse import csr_matrix
 
 from dro_swarm.methods.interior_point.blocks import Blocks
 from dro_swarm.methods.interior_point.newton.cones import Cones, Scaling
@@ -40,13 +40,14 @@ class Structure:
         self.has_slack, self.is_equality = kinds >= Kind.INEQUALITY, kinds == Kind.EQUALITY
         self.is_bound, self.coupled_rows = kinds == Kind.BOUND, form.coupled_rows
         self.is_own_inequality = (kinds == Kind.INEQUALITY) | (kinds == Kind.EPIGRAPH)
+        self.bound_rows = np.flatnonzero(self.is_bound)
         self.coupled_inequalities = form.coupled_rows[~blocks.is_equality]
         self.has_slack[self.coupled_inequalities] = True
         self.cones = Cones(np.flatnonzero(self.has_slack & (kinds != Kind.CONE)), form.cones)
         self.jacobian_at, self.hessian_at = jacobian, form.hessian_at
         self._order = np.lexsort(jacobian[::-1])
-        self._jacobian = csr_matrix((np.ones(len(jacobian.rows)), jacobian), shape=(len(kinds), size))
-        self._transpose = self._jacobian.T
+        self.jacobian = csr_matrix((np.ones(len(jacobian.rows)), jacobian), shape=(len(kinds), size))
+        self.jacobian_transpose = self.jacobian.T
         self.bound_entries = np.flatnonzero(self.is_bound[jacobian.rows])
 
         # A block's rows are the coupled ones, or its variables' bounds. Own rows and variables are in the group -1.
@@ -80,14 +81,9 @@ class Structure:
         common = np.concatenate([blocks.variables, size + form.coupled_rows])
         self.partition = Partition(Pattern(*np.hstack(places)), len(everything), own, common)
 
-    def jacobian(self, entries: Array) -> csr_matrix:
-        """Returns the same matrix object each time, which holds these entries until the next call."""
-        self._jacobian.data = entries[self._order]
-        return self._jacobian
-
-    def jacobian_transpose(self, entries: Array) -> csc_matrix:
-        self._transpose.data = entries[self._order]
-        return self._transpose
+    def load(self, entries: Array) -> None:
+        """Puts these entries in `jacobian` and `jacobian_transpose`."""
+        self.jacobian.data = self.jacobian_transpose.data = entries[self._order]
 
     def jacobian_transpose_times(self, entries: Array, weights: Array) -> Array:
         rows, columns = self.jacobian_at
@@ -132,7 +128,8 @@ class KKTSystem:
         stiffness: Array,
         primal_regularisation: Array,
     ) -> None:
-        self._structure, self._jacobian = structure, here.jacobian
+        self._structure = structure
+        structure.load(here.jacobian)
         (rows, columns), size, bounds = structure.jacobian_at, structure.size, structure.bound_entries
         self._scaling_squared = np.ones(len(structure.is_bound))
         self._scaling_squared[structure.cones.nonnegative] = scaling.squared
@@ -156,21 +153,25 @@ class KKTSystem:
         self._elimination = Elimination(structure.partition, entries, scales, refined_away)
         self.schur_complement, self.is_singular = self._elimination.schur_complement, self._elimination.is_singular
 
-    def _rhs(self, residuals: Residuals) -> Array:
+    def rhs(self, residuals: Residuals) -> Array:
+        """Returns the right-hand side of the whole system, with the bounds' rows folded into the variables'."""
         structure = self._structure
         by_row = -residuals.primal - structure.counted[:, None] * residuals.complementarity
-        folded = structure.jacobian_transpose(self._jacobian) @ (by_row * self._of_bounds[:, None])
-        return np.vstack([folded - residuals.dual, by_row, np.zeros(by_row.shape)])
+        folded = structure.jacobian_transpose @ (by_row * self._of_bounds[:, None])
+        return np.concatenate([folded - residuals.dual, by_row, np.zeros(by_row.shape)])
 
-    def reduced_rhs(self, residuals: Residuals) -> Array:
-        return self._elimination.reduced_rhs(self._rhs(residuals))
+    def reduced_rhs(self, rhs: Array) -> Array:
+        return self._elimination.reduced_rhs(rhs)
 
-    def directions(self, residuals: Residuals, coupling: Array) -> Directions:
+    def directions(self, residuals: Residuals, rhs: Array, coupling: Array) -> Directions:
         """Substitutes back, given the directions' coupling unknowns."""
-        structure, bound, coupled = self._structure, self._structure.is_bound, self._structure.coupled_inequalities
-        unknowns = self._elimination.substituted(self._rhs(residuals), coupling)
-        dz, multipliers = unknowns[: structure.size], unknowns[structure.size : structure.size + len(bound)]
-        ds = -(residuals.primal + structure.jacobian(self._jacobian) @ dz) * structure.has_slack[:, None]
+        structure, bound, coupled = self._structure, self._structure.bound_rows, self._structure.coupled_inequalities
+        unknowns = self._elimination.substituted(rhs, coupling)
+        dz, multipliers = (
+            unknowns[: structure.size],
+            unknowns[structure.size : structure.size + len(structure.is_bound)],
+        )
+        ds = -(residuals.primal + structure.jacobian @ dz) * structure.has_slack[:, None]
         ds[coupled] = residuals.complementarity[coupled] - self._scaling_squared[coupled, None] * multipliers[coupled]
         multipliers[bound] = (residuals.complementarity - ds)[bound] / self._scaling_squared[bound, None]
         return Directions(dz, ds, multipliers)

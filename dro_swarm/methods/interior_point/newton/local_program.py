@@ -10,8 +10,8 @@ from dro_swarm.methods.interior_point.newton.centring import Centring
 from dro_swarm.methods.interior_point.newton.iterate import Blend, Iterate
 from dro_swarm.methods.interior_point.newton.kkt import Structure
 from dro_swarm.methods.interior_point.newton.local_system import LocalSystem, Regularisation
-from dro_swarm.methods.interior_point.plan import Plan
 from dro_swarm.methods.interior_point.proof import LocalProof
+from dro_swarm.methods.interior_point.step_control import StepControl
 from dro_swarm.methods.interior_point.warm_start import warm_iterate
 from dro_swarm.problem.arrays import Array
 from dro_swarm.protocol.sums import Front
@@ -33,7 +33,9 @@ class LocalProgram:
 
     def inside(self, iterate: Iterate) -> Iterate:
         """Undoes the rounding that may take a variable past its bound."""
-        return iterate._replace(point=np.clip(iterate.point, self.form.program.lower, self.form.program.upper))
+        return iterate._replace(
+            point=np.minimum(np.maximum(iterate.point, self.form.program.lower), self.form.program.upper)
+        )
 
     def restarted(self, iterate: Iterate, blend: Blend) -> Iterate:
         return self.inside(iterate.blended(self.start, self._structure.cones, blend))
@@ -69,19 +71,19 @@ class LocalProgram:
         ranges[form.coupled_rows] = table[:, RANGE] + np.maximum(table[:, VALUE], 0.0)
         return np.asarray(np.abs(iterate.multipliers) * ranges)
 
-    def certificate(self, iterate: Iterate, negligible: float | None) -> Certificate:
-        """With `negligible` it is one of infeasibility, without the cost and the rows that weigh less than that."""
+    def certificate(self, iterate: Iterate, farkas_threshold: float | None) -> Certificate:
+        """With a threshold it is one of infeasibility, without the cost and the rows that weigh less than that."""
         form, certificate = self.form, self.form.certificate(Solution(iterate.point, iterate.multipliers))
-        if negligible is None:
+        if farkas_threshold is None:
             return certificate
-        kept = iterate.multipliers * (self.weights(iterate) >= negligible)
+        kept = iterate.multipliers * (self.weights(iterate) >= farkas_threshold)
         coupled = {label: kept[at] for label, at in form.labels.items()}
         return certificate._replace(
             cost=0.0, inequalities=kept[form.inequality_rows], equalities=kept[form.equality_rows], coupled=coupled
         )
 
     def stiffness(self, centring: Centring, last: Measures | None) -> Array:
-        """Follows the forces on the shared variables and their curvature, as the last exchange summed them."""
+        """Returns for each shared variable the penalty weight 1/δ of the own equalities' dual regularisation."""
         forces, curvature = last.answers.T if last else (0.0, 0.0)
         forces = np.maximum(forces, 4 * centring.mu / self._structure.widths[self.blocks.variables])
         return np.asarray(centring.settings.equality_stiffness * (forces * forces / centring.mu + 1e3 * curvature))
@@ -90,7 +92,7 @@ class LocalProgram:
         self,
         iterate: Iterate,
         centring: Centring,
-        plan: Plan,
+        control: StepControl,
         proof: LocalProof | None,
         last: Measures | None,
         lengths: Array,
@@ -101,7 +103,7 @@ class LocalProgram:
             rows = np.append(form.inequality_rows, form.coupled_rows)
             self._restriction[rows] = centring.settings.restriction * proof.margins
         values, jacobian = form.linearised(iterate.point)
-        for cuts in form.add_cuts(iterate.point, proof.worst_cases if proof else []) if plan.adds_cuts else ():
+        for cuts in form.add_cuts(iterate.point, proof.worst_cases if proof else []) if control.adds_cuts else ():
             prices = self._structure.jacobian_transpose_times(np.maximum(-jacobian, 0.0), iterate.multipliers)
             cut_costs.append(prices[cuts.level] * cuts.violation)
             self._structure = Structure(form, self.blocks)
@@ -109,7 +111,9 @@ class LocalProgram:
             values, jacobian = form.linearised(iterate.point)
             self._restriction = np.pad(self._restriction, (0, len(values) - len(self._restriction)))
 
-        regularisation = Regularisation(plan.regularisation, self.stiffness(centring, last), self._restriction.copy())
+        regularisation = Regularisation(
+            control.regularisation, self.stiffness(centring, last), self._restriction.copy()
+        )
         system = LocalSystem(form, self._structure, iterate, (values, jacobian), regularisation, centring)
         (_, slacks, multipliers), counted = system.iterate, self._structure.counted
         (reduced, has_failed), (dual_estimate, shared) = system.reduced(), system.dual_estimate(before)
@@ -122,9 +126,9 @@ class LocalProgram:
             len(cut_costs),
             float(counted @ (slacks * self.start.multipliers + multipliers * self.start.slacks)),
             max(cut_costs, default=0.0),
-            float(self.weights(iterate, (values, jacobian)).max()),
+            float(self.weights(iterate, (values, jacobian)).max()) if control.weighs_rows else 0.0,
             *system.residual_norms(),
-            float(self.escapes(iterate).max(initial=0.0)),
+            float(self.escapes(iterate).max()) if form.box.is_open.any() else 0.0,
             *lengths.tolist(),
             front=shared,
         )

@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dro_swarm.certificate.duality import box_minima
 from dro_swarm.methods.interior_point.blocks import COMMON
 from dro_swarm.methods.interior_point.contributions import StepLengths
 from dro_swarm.methods.interior_point.coupling import RANGE
@@ -25,12 +24,13 @@ _CURVATURE_ALLOWED = 0.75  # of dzᵀ·H·dz: more than the half that a quadrati
 class Predictor(NamedTuple):
     basic: Directions
     corrector_residuals: Residuals
+    corrector_rhs: Array
     lengths: StepLengths
     corrector: Corrector
 
 
 class Regularisation(NamedTuple):
-    primal: float  # of the forces on a variable over its range
+    primal: float  # see `Settings.primal_regularisation`
     stiffness: Array  # see `KKTSystem`
     restriction: Array  # by how much each row is tightened, to give a proof room
 
@@ -60,7 +60,7 @@ class LocalSystem:
         self._residuals = Residuals(
             dual=structure.jacobian_transpose_times(jacobian, weights)[:, None] * [1.0, 0.0, 0.0],
             primal=(values + np.where(structure.is_bound, 1.0, structure.counted) * slacks)[:, None] * [0.0, 0.0, 1.0],
-            complementarity=structure.cones.complementarity_rhs(slacks, multipliers, centring.anchor),
+            complementarity=structure.cones.complementarity_rhs(slacks, multipliers, centring.rhs_mu),
         )
         self._forces = structure.jacobian_transpose_times(np.abs(jacobian), np.abs(weights))
         widths = np.maximum(structure.widths, np.abs(point - form.program.start))
@@ -68,6 +68,7 @@ class LocalSystem:
         barrier = centring.mu / widths**2 * structure.has_no_bound * structure.owns_variable
         diagonal = np.where(structure.free, regularisation.primal * self._forces / widths + barrier, 0.0)
         self._kkt = KKTSystem(structure, here, self._scaling, regularisation.stiffness, diagonal)
+        self._rhs = self._kkt.rhs(self._residuals)
 
     def residual_norms(self) -> tuple[float, float]:
         """Returns the largest primal residual of the own rows, and the largest dual one of the own variables."""
@@ -84,8 +85,10 @@ class LocalSystem:
         weights, shared = self.iterate.multipliers * ~structure.is_bound, structure.blocks.variables
         weights[rows:] = 0.0
         slope = structure.jacobian_transpose_times(jacobian, weights)
-        room = np.clip([program.lower - point, program.upper - point], -structure.widths, structure.widths)
-        own = box_minima(slope, 0 * slope, 0 * slope, room[0], room[1])[structure.is_own]
+        room = np.array(
+            [np.maximum(program.lower - point, -structure.widths), np.minimum(program.upper - point, structure.widths)]
+        )
+        own = (slope * room).min(axis=0)[structure.is_own]
         columns = (
             self._forces,
             structure.diagonal(hessian),
@@ -98,49 +101,56 @@ class LocalSystem:
 
     def reduced(self) -> tuple[Front, bool]:
         """Returns the agent's terms of the `ReducedSystem`, and whether they are of no use."""
-        blocks, matrix, rhs = self._structure.blocks, self._kkt.schur_complement, self._kkt.reduced_rhs(self._residuals)
+        blocks, matrix, rhs = self._structure.blocks, self._kkt.schur_complement, self._kkt.reduced_rhs(self._rhs)
         table, first = np.zeros((len(rhs), 6)), len(blocks.variables)
         table[:, :3], table[:, 4] = rhs, np.abs(matrix.diagonal())
         table[first:, 3] = self._residuals.primal[self.form.coupled_rows, 2] * ~blocks.is_void
         table[first:, 5] = self._settings.dependent_row_tolerance * blocks.table[:, RANGE] * blocks.owns_row
-        is_finite = all(np.isfinite(each).all() for each in (*self._here, matrix, rhs))
+        is_finite = np.isfinite(np.concatenate([*self._here, matrix.ravel(), rhs.ravel()])).all()
         return blocks.of_all(table, matrix), self._kkt.is_singular or not is_finite
 
     def predictor(self, reduced: Solved, centring: Centring) -> Predictor:
         """Substitutes back for the affine-scaling direction, and forms the corrector's right-hand side from it."""
-        basic = self._kkt.directions(self._residuals, reduced.unknowns)
+        basic = self._kkt.directions(self._residuals, self._rhs, reduced.unknowns)
         affine = basic.combined(centring.affine_weights)
         second_order = self._scaling.corrector_rhs(affine.slacks[:, 0], affine.multipliers[:, 0])[:, None]
         residuals = Residuals(0 * affine.point, 0 * second_order, second_order)
-        corrector = Corrector(self._structure.blocks.of_all(self._kkt.reduced_rhs(residuals)), reduced)
-        return Predictor(basic, residuals, self.step_lengths(affine, searches=False), corrector)
+        rhs = self._kkt.rhs(residuals)
+        corrector = Corrector(self._structure.blocks.of_all(self._kkt.reduced_rhs(rhs)), reduced)
+        return Predictor(basic, residuals, rhs, self.step_lengths(affine, searches=False), corrector)
 
     def candidates(self, predictor: Predictor, corrector: Solved, target: Target) -> Directions:
         """Substitutes back for the corrector, and combines the directions."""
-        directions = self._kkt.directions(predictor.corrector_residuals, corrector.unknowns)
+        directions = self._kkt.directions(predictor.corrector_residuals, predictor.corrector_rhs, corrector.unknowns)
         return predictor.basic.beside(directions).combined(target.weights)
 
-    def step_lengths(self, directions: Directions, searches: bool = True) -> StepLengths:
+    def _max_steps(self, directions: Directions) -> Array:
+        """Returns the primal and the dual step length to the boundary, or to where the line search stops."""
         max_steps = self.iterate.max_steps(self._structure.cones, directions)
-        if searches and self.form.degree > 2 and self._settings.max_backtracks:
+        if self.form.degree > 2 and self._settings.max_backtracks:
             max_steps[0] = [*map(self._line_search, directions.point.T, max_steps[0])]
-        logarithms = np.log(np.clip(max_steps.min(axis=0), 1e-100, 1.0))
+        return max_steps
+
+    def step_lengths(self, directions: Directions, searches: bool = True) -> StepLengths:
+        max_steps = (
+            self._max_steps(directions) if searches else self.iterate.max_steps(self._structure.cones, directions)
+        )
+        logarithms = np.log(np.minimum(max_steps.min(axis=0), 1.0) + 1e-100)
         return StepLengths(self.iterate.products(directions, self._structure.counted), logarithms, max_steps)
 
-    def own_step(self, direction: Directions) -> tuple[Iterate, Array]:
+    def own_step(self, direction: Directions, target: Target) -> tuple[Iterate, Array]:
         """Returns the next iterate, and the agent's own primal and dual step lengths.
 
         Each group of blocks goes as far as its own rows and the common ones allow, which all who touch it find alike.
         """
-        structure, fraction = self._structure, self._settings.fraction_to_boundary
+        structure, settings = self._structure, self._settings
+        fraction = max(settings.fraction_to_boundary, 1 - settings.own_margin * max(1 - target.affine_length, 0.01))
         rows = structure.cones.nonnegative[structure.row_group[structure.cones.nonnegative] >= 0]
         shrinking = np.full((structure.blocks.group.max(initial=COMMON) + 1, 2), 1e-3)
         rates = [-step[rows, 0] / now[rows] for step, now in zip(direction[1:], self.iterate[1:], strict=True)]
         np.maximum.at(shrinking, structure.row_group[rows], np.array(rates).T)
         groups = 1 / np.maximum(shrinking, shrinking[COMMON]).T
-        primal, dual = lengths = self._centring.lengths(
-            np.hstack([groups, self.step_lengths(direction).max_steps]), fraction
-        )
+        primal, dual = lengths = self._centring.lengths(np.hstack([groups, self._max_steps(direction)]), fraction)
         by_part = primal[structure.variable_group], primal[structure.row_group], dual[structure.row_group]
         return self.iterate.moved(direction, 0, by_part), lengths[:, -1]
 

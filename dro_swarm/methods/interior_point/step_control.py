@@ -10,29 +10,33 @@ from dro_swarm.methods.interior_point.progress import Progress
 from dro_swarm.methods.interior_point.settings import Settings
 
 
-class Plan(NamedTuple):
+class StepControl(NamedTuple):
     gap_share: float  # of the gap tolerance, below which the complementarity does not go
     regularisation: float
-    due_complementarity: float = 0.0  # to which it rises again, so that it stays in proportion to the residuals
+    complementarity_floor: float = 0.0  # keeps mu from falling faster than the residuals, and may raise it
     follows_step: bool = False  # and not the start or a restart
     tries_proof: bool = False
     certifies: bool = False
-    negligible: float | None = None  # if set, the certificate is one of infeasibility, without rows that weigh less
+    farkas_threshold: float | None = None  # if set, try a Farkas certificate of rows with |λ|·range at least this
+    weighs_rows: bool = False  # as a Farkas certificate may soon be due
     adds_cuts: bool = True
     restart_mu: float = 0.0  # 0 for no restart
 
-    def with_complementarity_due(self, centring: Centring, measures: Measures) -> "Plan":
-        """Down an exponential a step gains only a factor e. A dual estimate above the cost shows primal residuals."""
+    def with_complementarity_floor(self, centring: Centring, measures: Measures) -> "StepControl":
+        """Floors the complementarity at 1/e of itself while the dual estimate lags, as it does down an exponential.
+
+        A dual estimate above the cost shows primal residuals, and the floor is then that excess.
+        """
         lag, complementarity = measures.cost - measures.dual_estimate, centring.complementarity
         lags = centring.totals.nonlinear and centring.settings.bound_lag * complementarity < lag < -NO_BOUND
-        return self._replace(due_complementarity=complementarity / math.e if lags else max(-lag, 0.0))
+        return self._replace(complementarity_floor=complementarity / math.e if lags else max(-lag, 0.0))
 
-    def less_regularised(self, settings: Settings) -> "Plan":
+    def less_regularised(self, settings: Settings) -> "StepControl":
         """A full step removes the dual residual, but for what the regularisation holds back."""
         regularisation = self.regularisation / settings.regularisation_decay
         return self._replace(regularisation=max(regularisation, settings.min_regularisation))
 
-    def after_failed_proof(self, centring: Centring, progress: Progress) -> "Plan":
+    def after_failed_proof(self, centring: Centring, progress: Progress) -> "StepControl":
         """After a full step the primal residual that is left is rounding. Otherwise it shrinks only with mu."""
         settings, is_blocked = centring.settings, centring.step.primal < 1 and progress.proofs > 1
         return self._replace(
@@ -40,7 +44,7 @@ class Plan(NamedTuple):
             gap_share=max(self.gap_share * (settings.gap_share_without_interior if is_blocked else 1.0), 1e-14),
         )
 
-    def with_restart(self, centring: Centring, progress: Progress, cut_cost: float) -> "Plan":
+    def with_restart(self, centring: Centring, progress: Progress, cut_cost: float) -> "StepControl":
         """Near the boundary no long step can take in a badly violated cut, or leave a run of short steps."""
         settings, mu = centring.settings, centring.mu
         is_jammed = progress.short_steps >= settings.restart_after and not progress.seems_infeasible
@@ -51,7 +55,7 @@ class Plan(NamedTuple):
         return self._replace(restart_mu=0.0)
 
 
-def negligible_weight(progress: Progress, heaviest: float, settings: Settings) -> float | None:
+def farkas_threshold_of(progress: Progress, heaviest: float, settings: Settings) -> float | None:
     """Returns the weight below which a Farkas certificate is to leave rows out, if one is due.
 
     The multipliers of the rows in conflict grow without bound, so this waits a little for them to outgrow the rest.
