@@ -60,7 +60,7 @@ def assert_plans_match_cvxpy(problem):
 
 
 # The last three jam on a clash, on a redundant row beside free variables, and on a cost without an upper bound.
-@pytest.mark.parametrize("seed", [*range(16), 67, 113, 55])
+@pytest.mark.parametrize("seed", [*range(16), 71, 67, 113, 55])
 def test_random_plans_match_their_robust_counterparts(seed):
     assert_plans_match_cvxpy(RandomPlans(seed))
 

@@ -16,7 +16,7 @@ class Settings:
     far_after: int = 6  # short steps in a row, which count as a jam
 
     # The warm start
-    warm_complementarity: float = 0.1  # times the estimated change of the problem
+    warm_complementarity: float = 0.5  # times the estimated change of the problem
     min_warm_mu: float = 1e-10  # of the cold start's
     max_warm_mu: float = 1e-3
     max_warm_steps: int = 15  # and then the solve starts cold; off: 0

@@ -108,11 +108,8 @@ def _iterate(
         termination = swarm.once("termination", partial(termination.checked, *sums))
         best = proof if termination.has_new_incumbent else best
         constraints = certificate.constraints_of(auditor.problem) if certificate and not certificate.cost else ()
-        watch(
-            info := Info(
-                termination, local, iterate, reduced.unknowns @ centring.affine_weights[:, 0], best, constraints
-            )
-        )
+        affine_step = reduced.unknowns @ centring.affine_weights[:, 0]
+        watch(info := Info(termination, local, system.iterate, affine_step, best, constraints))
         if termination.ending:
             return info
         if termination.control.restart_mu:

@@ -93,7 +93,7 @@ class Termination:
     def steps_alone(self) -> bool:
         """Whether each agent is to go as far as it can, which saves the exchange for a common step length."""
         progress = self.progress
-        is_troubled = progress.short_steps or progress.seems_infeasible or progress.proofs
+        is_troubled = progress.short_steps or progress.seems_infeasible or progress.proofs > 1
         return not self.totals.line_searches and not is_troubled and progress.steps < self.settings.max_own_steps
 
     def planned(self, centring: Centring) -> "Termination":
