@@ -65,7 +65,7 @@ def test_every_part_is_there_and_names_stay_text(browser, tmp_path):
     overrides = {f"agents.{index}.name": name for index, name in enumerate(HOSTILE)}
     overrides |= {"name": HOSTILE[0], "description": HOSTILE[1]}
     with opened(browser, dro_swarm.load("six-agents", overrides, method="bundle"), tmp_path) as (page, result):
-        progress = ["cost", "violation", "spread", "counters", "estimates"]
+        progress = ["cost", "violation", "spread", "residuals", "steps", "counters", "estimates"]
         assert figures(page) == [*progress, "timeline", "uncertainty", "plane", "graph"]
         assert float(page.locator(".numbers dd").first.inner_text()) == pytest.approx(result.cost, rel=1e-7)
         assert page.locator("td:nth-child(2)").all_inner_texts() == HOSTILE
