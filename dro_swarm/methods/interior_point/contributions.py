@@ -109,7 +109,6 @@ class ProofContribution(Contribution):
     cost: float
     upper_bound: float  # on the cost's true worst case; huge where none was proved
     tight_rows: float  # inequalities that needed an equality's tolerance
-    violated_inequalities: float
     feasibility: float = field(metadata=_MINIMUM)
     agents: int = field(default=1, metadata={"sparse": True})
 
@@ -120,11 +119,7 @@ class ProofContribution(Contribution):
         lenient = np.where(bound + error <= EQUALITY_SHARE * allowed, Feasibility.PROVED, strict)
         is_balanced = np.abs(worst) <= EQUALITY_SHARE * (tolerance + ROUNDING * magnitude)
         rows = np.where(is_equality, np.where(is_balanced, Feasibility.PROVED, Feasibility.VIOLATED), lenient)
-        return {
-            "feasibility": rows.min(),
-            "tight_rows": np.sum((lenient != strict) & (is_equality == 0)),
-            "violated_inequalities": np.sum(~(worst < 0) & (is_equality == 0)),
-        }
+        return {"feasibility": rows.min(), "tight_rows": np.sum((lenient != strict) & (is_equality == 0))}
 
 
 @dataclass(frozen=True)

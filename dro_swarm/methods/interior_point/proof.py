@@ -70,7 +70,7 @@ def prove(
     front = blocks.of_rows(
         *columns, blocks.is_equality.astype(float), blocks.owns_row * _equality_tolerances(blocks.table, x[:shared])
     )
-    sums = ProofContribution(cost.value[0], cost.bound[0], tight_rows, is_violated, feasibility, agents, front=front)
+    sums = ProofContribution(cost.value[0], cost.bound[0], tight_rows, feasibility, agents, front=front)
     margins = np.append(own.rounding, margins[form.coupled_rows])
     return LocalProof(sums, x, violation, known.guarantee, worst_cases + cost.points, margins)
 

@@ -32,7 +32,6 @@ class Settings:
     centring_below: float = 0.2  # a pure centring step replaces one that is shorter than this; off: 0
     slack_reset: float = 0.3  # a nonlinear row's value replaces its slack unless below this share of it; off: inf
     agree_below: float = 0.15  # if affine steps are shorter on average, agents agree on one step length; off: 0
-    max_own_steps: int = 20  # and after so many steps they always do; off: inf
     expected_shortfall: float = 0.25  # own steps are taken to be 1 - this·(1 - affine length) long; off: 0
     max_backtracks: int = 60  # of the line search on nonlinear rows; off: 0
 
@@ -47,15 +46,11 @@ class Settings:
 
     # The least complementarity, which keeps the slacks wide enough for a proof
     gap_share: float = 0.3  # of the gap tolerance
-    gap_share_halving: float = 0.5  # where it alone keeps the gap open; off: 1
-    gap_share_without_interior: float = 0.01  # its factor after a failed proof and a short step; off: 1
-    rest_below: float = 1.5  # times the least complementarity: there mu stays, and steps only cut residuals; off: 0
     max_mu_growth: float = 10.0  # in one step, when mu has fallen ahead of the residuals; off: 0
     bound_lag: float = 30.0  # times the complementarity: while the bound lags so far, mu falls slowly; off: inf
     restriction: float = 1.0  # times what a row's proof lost to rounding, by which the row is tightened; off: 0
 
     # Cuts and restarts
-    cuts_until: float = 0.7  # of the gap tolerance: a point that is nearer the cuts' optimum gets no more; off: -inf
     restart_violation: float = 10.0  # times mu: a new cut whose violation costs more causes a restart; off: inf
     restart_after: float = 3  # short steps in a row; off: inf
     short_step: float = 0.15

@@ -11,7 +11,6 @@ from dro_swarm.methods.interior_point.settings import Settings
 
 
 class StepControl(NamedTuple):
-    gap_share: float  # of the gap tolerance, below which the complementarity does not go
     regularisation: float
     complementarity_floor: float = 0.0  # keeps mu from falling faster than the residuals, and may raise it
     follows_step: bool = False  # and not the start or a restart
@@ -19,7 +18,6 @@ class StepControl(NamedTuple):
     certifies: bool = False
     farkas_threshold: float | None = None  # if set, try a Farkas certificate of rows with |λ|·range at least this
     weighs_rows: bool = False  # as a Farkas certificate may soon be due
-    adds_cuts: bool = True
     restart_mu: float = 0.0  # 0 for no restart
 
     def with_complementarity_floor(self, centring: Centring, measures: Measures) -> "StepControl":
@@ -36,13 +34,10 @@ class StepControl(NamedTuple):
         regularisation = self.regularisation / settings.regularisation_decay
         return self._replace(regularisation=max(regularisation, settings.min_regularisation))
 
-    def after_failed_proof(self, centring: Centring, progress: Progress) -> "StepControl":
-        """After a full step the primal residual that is left is rounding. Otherwise it shrinks only with mu."""
-        settings, is_blocked = centring.settings, centring.step.primal < 1 and progress.proofs > 1
-        return self._replace(
-            regularisation=min(self.regularisation * settings.regularisation_growth, settings.max_regularisation),
-            gap_share=max(self.gap_share * (settings.gap_share_without_interior if is_blocked else 1.0), 1e-14),
-        )
+    def more_regularised(self, settings: Settings) -> "StepControl":
+        """The primal residual that a full step leaves is rounding, which a freer variable magnifies."""
+        regularisation = self.regularisation * settings.regularisation_growth
+        return self._replace(regularisation=min(regularisation, settings.max_regularisation))
 
     def with_restart(self, centring: Centring, progress: Progress, cut_cost: float) -> "StepControl":
         """Near the boundary no long step can take in a badly violated cut, or leave a run of short steps."""

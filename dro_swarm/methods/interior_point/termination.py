@@ -65,7 +65,7 @@ class Termination:
 
     @staticmethod
     def first(totals: Totals, settings: Settings, tolerance: float, is_warm: bool) -> "Termination":
-        control = StepControl(settings.gap_share, settings.primal_regularisation)
+        control = StepControl(settings.primal_regularisation)
         return Termination(totals, settings, tolerance, control, is_warm=is_warm)
 
     @property
@@ -78,7 +78,7 @@ class Termination:
 
     @property
     def complementarity_limits(self) -> tuple[float, float]:
-        return self.control.gap_share * self.gap_tolerance, self.control.complementarity_floor
+        return self.settings.gap_share * self.gap_tolerance, self.control.complementarity_floor
 
     @property
     def lacks_interior(self) -> bool:
@@ -94,7 +94,7 @@ class Termination:
         """Whether each agent is to go as far as it can, which saves the exchange for a common step length."""
         progress = self.progress
         is_troubled = progress.short_steps or progress.seems_infeasible or progress.proofs > 1
-        return not self.totals.line_searches and not is_troubled and progress.steps < self.settings.max_own_steps
+        return not self.totals.line_searches and not is_troubled
 
     def planned(self, centring: Centring) -> "Termination":
         """Plans what is to be shown after the step that is being taken."""
@@ -138,7 +138,7 @@ class Termination:
             is_early = centring.step.is_own and self.tolerance < math.inf and not now._is_near(centring)
             now = now._with_proof(centring, proof, was_due=not is_early and not measures.new_cuts)
         now = replace(now, progress=now.progress.with_gap(now.bounds.gap))
-        return now._solved() or now._given_up(bool(measures.failures)) or now._going_on(centring, measures, proof)
+        return now._solved() or now._given_up(bool(measures.failures)) or now._going_on(centring, measures.cut_cost)
 
     def _measured(
         self, centring: Centring, measures: Measures, coupled_residual: float, proof: ProofContribution | None
@@ -173,11 +173,9 @@ class Termination:
         now = replace(self, progress=progress)
         if feasibility < Feasibility.SEARCHED:
             is_telling = was_due and not centring.step.is_own and progress.steps - progress.last_cut > 2
-            return replace(now, control=control.after_failed_proof(centring, progress)) if is_telling else now
+            return replace(now, control=control.more_regularised(self.settings)) if is_telling else now
         found = Incumbent.of(proof.cost, proof.upper_bound, feasibility.guarantee, self.gap_tolerance)
         nearby = bounds.dual_estimate if self.totals.black_boxes else bounds.nearby
-        if was_due and found.upper_bound - max(bounds.lower, nearby) - centring.complementarity <= self.gap_tolerance:
-            now = replace(now, control=control._replace(gap_share=control.gap_share * self.settings.gap_share_halving))
         if feasibility == Feasibility.SEARCHED and not now.lacks_interior and not self.totals.black_boxes:
             return now  # the next iterate keeps a margin for what this proof lost
         closes_nearby = abs(found.upper_bound - nearby) <= self.gap_tolerance
@@ -237,18 +235,7 @@ class Termination:
     def _at_limit(self, message: str, may_be_far: bool = False) -> "Termination":
         return replace(self, ending=("limit", message), may_be_far=may_be_far)
 
-    def _going_on(self, centring: Centring, measures: Measures, proof: ProofContribution | None) -> "Termination":
-        """Once a point is as good as the cuts allow, more of them would only unsettle the bound and the equalities."""
-        incumbent, progress = self.bounds.incumbent, self.progress
-        upper = (
-            incumbent.upper_bound
-            if incumbent
-            else proof.cost
-            if proof and not proof.violated_inequalities
-            else math.inf
-        )
-        adds_cuts = upper - (measures.cost - centring.complementarity) > self.settings.cuts_until * self.gap_tolerance
-        control = self.control._replace(adds_cuts=adds_cuts).with_restart(centring, progress, measures.cut_cost)
-        return replace(
-            self, control=control, progress=progress._replace(short_steps=0) if control.restart_mu else progress
-        )
+    def _going_on(self, centring: Centring, cut_cost: float) -> "Termination":
+        control = self.control.with_restart(centring, self.progress, cut_cost)
+        progress = self.progress._replace(short_steps=0) if control.restart_mu else self.progress
+        return replace(self, control=control, progress=progress)

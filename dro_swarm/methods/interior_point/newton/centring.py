@@ -96,10 +96,8 @@ class Centring:
         ratio = min(float(after[0]) / (self.complementarity or 1.0), 1 - length / 2, settings.max_reduction)
         sigma = max(ratio * ratio * ratio, settings.min_sigma, settings.sigma_after_cuts * has_new_cuts)
         rise = min(due / self.degree, settings.max_mu_growth * self.mu)
-        mu, shares = max(sigma * self.mu, min(least / self.degree, self.mu), rise), settings.corrector_weights
-        if max(self.rhs_mu * self.degree, due) <= settings.rest_below * least:
-            mu, shares = self.rhs_mu, (0.0,)
-        weights = [(1.0, mu - self.rhs_mu, 1.0, share) for share in shares]
+        mu = max(sigma * self.mu, min(least / self.degree, self.mu), rise)
+        weights = [(1.0, mu - self.rhs_mu, 1.0, share) for share in settings.corrector_weights]
         centring = 1.0, max(self.mu, mu, self.rhs_mu) - self.rhs_mu, 0.0, 0.0
         if alone and affine.log_lengths[0] >= self.totals.agents * round(math.log(settings.agree_below or 1e-300), 6):
             return Target(np.array(weights[:1]).T, mu, length)

@@ -103,7 +103,7 @@ class LocalProgram:
             rows = np.append(form.inequality_rows, form.coupled_rows)
             self._restriction[rows] = centring.settings.restriction * proof.margins
         values, jacobian = form.linearised(iterate.point)
-        for cuts in form.add_cuts(iterate.point, proof.worst_cases if proof else []) if control.adds_cuts else ():
+        for cuts in form.add_cuts(iterate.point, proof.worst_cases if proof else []):
             prices = self._structure.jacobian_transpose_times(np.maximum(-jacobian, 0.0), iterate.multipliers)
             cut_costs.append(prices[cuts.level] * cuts.violation)
             self._structure = Structure(form, self.blocks)

@@ -1,0 +1,64 @@
+"""Each heuristic of `interior-point` has a problem that it solves, or solves in far fewer exchanges."""
+
+import math
+
+import pytest
+from support import CASES, PUBLISHED
+from support.fault_simulation import _problem
+from support.random_plans import RandomPlans
+from support.random_problems import RandomProblem
+
+import dro_swarm
+from dro_swarm.methods import interior_point
+from dro_swarm.methods.interior_point.settings import Settings
+
+
+def own(cost, lower, upper, **entry):
+    return {"variables": {"y": {"size": 2, "lower": lower, "upper": upper}}, "cost": cost, **entry}
+
+
+FAR = [
+    own("1e-18*sumsq(y)", 0, math.inf, coupled={"c": "y >= 0"}),
+    own("sum(y)", 1, math.inf, coupled={"c": "-1e10*y >= 0"}),
+]
+TRANSPORT = [
+    own(cost, 0, 3, constraints=[supply], coupled={"demand": "y >= 0.75"})
+    for cost, supply in (("y[0] + 3*y[1]", "sum(y) <= 1"), ("2*y[0] + y[1]", "sum(y) <= 2"))
+]
+WIDE = [own(f"norm(y - {at}, 1)", -1e6, 1e6, coupled={"mean": "y == 0"}) for at in (1, 2)]
+HEURISTICS = [
+    ("max_guesses", 1, lambda: {"agents": FAR}),
+    ("own_margin", 1, lambda: {"agents": WIDE}),
+    ("sigma_after_cuts", 0, lambda: RandomPlans(8).keys),
+    ("corrector_weights", (1.0,), lambda: RandomPlans(50).keys),
+    ("centring_below", 0, lambda: RandomPlans(67).keys),
+    ("slack_reset", math.inf, lambda: RandomPlans(95).keys),
+    ("agree_below", 0, lambda: PUBLISHED / "programs" / "case39_epri-open.yaml"),
+    ("expected_shortfall", 0, lambda: RandomPlans(0).keys),
+    ("max_backtracks", 0, lambda: RandomProblem(3, changes=["wide"], may_clash=False).keys),
+    ("regularisation_growth", 1, lambda: {"agents": TRANSPORT}),
+    ("regularisation_decay", 1, lambda: PUBLISHED / "programs" / "qpcboei2-open.yaml"),
+    ("equality_stiffness", math.inf, lambda: CASES / "faults" / "tight-inequality.yaml"),
+    ("dependent_row_tolerance", -1, lambda: RandomPlans(410, wider=1e6).keys),
+    ("max_mu_growth", 0, lambda: {"agents": FAR}),
+    ("bound_lag", math.inf, lambda: _problem(406, False)[0].keys),
+    ("restriction", 0, lambda: RandomPlans(321, shaped=True).keys),
+    ("restart_violation", math.inf, lambda: CASES / "faults" / "quadratic-decision-rule.yaml"),
+    ("restart_after", math.inf, lambda: _problem(84, False)[0].keys),
+]
+
+
+@pytest.mark.parametrize(("setting", "off", "problem"), HEURISTICS, ids=[name for name, *_ in HEURISTICS])
+def test_a_problem_goes_worse_without_the_heuristic(monkeypatch, setting, off, problem):
+    if isinstance(given := problem(), dict):
+        scenario = dro_swarm.Scenario(**given | {"method": "interior-point"})
+    elif given.exists():
+        scenario = dro_swarm.load(given, method="interior-point")
+    else:
+        pytest.skip("the public test problems in ../shared/cases/published are absent")
+    usual = dro_swarm.simulate(scenario)
+    assert (usual.status, usual.guarantee) in (("solved", "proved"), ("infeasible", "none"))
+    monkeypatch.setattr(interior_point, "SETTINGS", Settings(**{setting: off}))
+    without = dro_swarm.simulate(scenario)
+    is_worse = (without.status, without.guarantee) != (usual.status, usual.guarantee)
+    assert is_worse or without.iterations >= 1.25 * usual.iterations, (usual.iterations, without.iterations)
