@@ -25,14 +25,13 @@ TRANSPORT = [
     own(cost, 0, 3, constraints=[supply], coupled={"demand": "y >= 0.75"})
     for cost, supply in (("y[0] + 3*y[1]", "sum(y) <= 1"), ("2*y[0] + y[1]", "sum(y) <= 2"))
 ]
-WIDE = [own(f"norm(y - {at}, 1)", -1e6, 1e6, coupled={"mean": "y == 0"}) for at in (1, 2)]
 HEURISTICS = [
     ("max_guesses", 1, lambda: {"agents": FAR}),
-    ("own_margin", 1, lambda: {"agents": WIDE}),
+    ("own_margin", 1, lambda: RandomPlans(20).keys),
     ("sigma_after_cuts", 0, lambda: RandomPlans(8).keys),
     ("corrector_weights", (1.0,), lambda: RandomPlans(50).keys),
     ("centring_below", 0, lambda: RandomPlans(67).keys),
-    ("slack_reset", math.inf, lambda: RandomPlans(95).keys),
+    ("slack_reset", math.inf, lambda: RandomPlans(36).keys),
     ("agree_below", 0, lambda: PUBLISHED / "programs" / "case39_epri-open.yaml"),
     ("expected_shortfall", 0, lambda: RandomPlans(0).keys),
     ("max_backtracks", 0, lambda: RandomProblem(3, changes=["wide"], may_clash=False).keys),
@@ -46,9 +45,13 @@ HEURISTICS = [
     ("restart_violation", math.inf, lambda: CASES / "faults" / "quadratic-decision-rule.yaml"),
     ("restart_after", math.inf, lambda: _problem(84, False)[0].keys),
 ]
+SLOW = ("centring_below", "regularisation_decay", "dependent_row_tolerance", "bound_lag", "restart_after")
 
 
-@pytest.mark.parametrize(("setting", "off", "problem"), HEURISTICS, ids=[name for name, *_ in HEURISTICS])
+@pytest.mark.parametrize(
+    ("setting", "off", "problem"),
+    [pytest.param(*each, id=each[0], marks=[pytest.mark.slow] * (each[0] in SLOW)) for each in HEURISTICS],
+)
 def test_a_problem_goes_worse_without_the_heuristic(monkeypatch, setting, off, problem):
     if isinstance(given := problem(), dict):
         scenario = dro_swarm.Scenario(**given | {"method": "interior-point"})
