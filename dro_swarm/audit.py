@@ -10,6 +10,7 @@ import numpy as np
 from dro_swarm.certificate.planes import is_checkable
 from dro_swarm.errors import printable, quote
 from dro_swarm.problem.arrays import Array
+from dro_swarm.problem.equalities import ROUNDING
 from dro_swarm.problem.problem import Convexity, balance_violations, is_void
 from dro_swarm.problem.space import Space, named
 from dro_swarm.protocol.messages import CLASHING_LABELS, CostGuarantee, Outcome, Status
@@ -48,7 +49,7 @@ def measure(auditors: Sequence[Auditor], points: Sequence[Array], lenient: bool 
         groups = [(auditor.coupled_rows[label], x) for auditor, x in placed if label in auditor.coupled]
         terms = [joined([rows.settle(x) for rows in own]) for own, x in groups]
         values, bounds = (np.array([*map(total, np.transpose([each[at] for each in terms]))]) for at in (0, 1))
-        allowed = _tolerances(groups) * (bounds > 0) if lenient else 0.0
+        allowed = _tolerances(groups, np.array([each.value for each in terms])) * (bounds > 0) if lenient else 0.0
         known: Guarantee = "none" if (values > allowed).any() else "proved" if (bounds <= allowed).all() else "searched"
         cases.append((float((values - allowed).max()), known))
     misses = balance_violations([auditor.problem for auditor in auditors], points)
@@ -59,10 +60,13 @@ def measure(auditors: Sequence[Auditor], points: Sequence[Array], lenient: bool 
     return Measurement(finite(cost), finite(max(value for value, _ in cases)), guarantee, convexity)
 
 
-def _tolerances(terms: Sequence[tuple[Sequence[Rows], Array]]) -> Array:
+def _tolerances(terms: Sequence[tuple[Sequence[Rows], Array]], values: Array) -> Array:
     """Returns a coupled row's tolerance as an equality. The coefficients of shared variables add up, and no others."""
     each = np.array([equality_tolerances(rows, x) for rows, x in terms])
-    return np.asarray(each.sum(axis=0) if not terms[0][0][0].domain.space.own_size else each.max(axis=0))
+    most = (
+        np.inf if terms[0][0][0].domain.space.shared_size else each.max(axis=0) + ROUNDING * np.abs(values).sum(axis=0)
+    )
+    return np.asarray(np.minimum(each.sum(axis=0), most))
 
 
 def total(numbers: Sequence[float]) -> float:

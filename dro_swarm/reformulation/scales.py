@@ -6,7 +6,7 @@ no constant takes its size from the variables beside it in a row. The guess foll
 
 import numpy as np
 
-from dro_swarm.problem.arrays import Array
+from dro_swarm.problem.arrays import Array, Indices
 from dro_swarm.problem.expressions.derivatives import degrees
 from dro_swarm.problem.expressions.nodes import Call, Expression, Known, held, stack
 from dro_swarm.problem.expressions.sparse import sparse_affine
@@ -16,6 +16,7 @@ from dro_swarm.worst_case.auditor import Auditor
 
 _PASSES = 8  # each takes sizes one row further
 _ROUND_OFF = 1e-10  # a smaller size comes from a constant that stands for 0
+_TINY = 1e-13  # so does a coefficient below this share of the largest, both in its row and of its variable
 _VOID = 1e60  # a larger constant stands for an infinite limit
 
 
@@ -24,13 +25,21 @@ def variable_sizes(auditor: Auditor, box: Space) -> Array:
     origin, wide = box.clip(np.zeros(box.size)), auditor.problem.space.wide
     (rows, columns, entries), values = sparse_affine(stack([Known(0.0), *_affine_parts(auditor)]), origin)
     sizes, entries = np.where(wide, 0.0, box.upper - box.lower), np.abs(entries)
+    is_real = (entries > _TINY * _largest(entries, rows)) | (entries > _TINY * _largest(entries, columns))
     magnitudes = np.where(np.abs(values) < _VOID, np.abs(values), 0.0)
     for at in range(_PASSES):
-        unknown = (wide & (sizes == 0))[columns]
+        unknown = (wide & (sizes == 0))[columns] & is_real
         others = np.bincount(rows, entries * sizes[columns], len(values)) if at else 0.0
         np.maximum.at(sizes, columns[unknown], ((magnitudes + others)[rows] / entries)[unknown])
         sizes[wide & (sizes < _ROUND_OFF)] = 0.0
     return sizes
+
+
+def _largest(entries: Array, groups: Indices) -> Array:
+    """Returns for each entry the largest of its group."""
+    largest = np.zeros(groups.max(initial=0) + 1)
+    np.maximum.at(largest, groups, entries)
+    return largest[groups]
 
 
 def _affine_parts(auditor: Auditor) -> list[Expression]:

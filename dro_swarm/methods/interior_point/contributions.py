@@ -102,7 +102,7 @@ class CertificateContribution(Contribution):
 class ProofContribution(Contribution):
     """The agent's problem as the user wrote it, at the iterate. The front has these columns for each coupled row:
 
-    The worst value found, a proved bound on it, the terms' magnitude, the mean of their tolerances where there
+    The worst value found, a proved bound on it, the terms' magnitude, their own tolerances where there
     is no interior, 1 for an equality, and an equality's tolerance but for the rounding of that magnitude.
     """
 
@@ -116,8 +116,10 @@ class ProofContribution(Contribution):
         worst, bound, magnitude, allowed, is_equality, tolerance = table.T
         error = np.asarray(summation_error(magnitude, self.agents))
         strict = coupled_feasibility(worst, bound, error)
+        tolerance = tolerance + ROUNDING * magnitude
+        allowed = np.clip(tolerance, allowed / self.agents, allowed)  # so that it does not grow with the swarm
         lenient = np.where(bound + error <= EQUALITY_SHARE * allowed, Feasibility.PROVED, strict)
-        is_balanced = np.abs(worst) <= EQUALITY_SHARE * (tolerance + ROUNDING * magnitude)
+        is_balanced = np.abs(worst) <= EQUALITY_SHARE * tolerance
         rows = np.where(is_equality, np.where(is_balanced, Feasibility.PROVED, Feasibility.VIOLATED), lenient)
         return {"feasibility": rows.min(), "tight_rows": np.sum((lenient != strict) & (is_equality == 0))}
 

@@ -55,7 +55,7 @@ def prove(
             abs(terms.value),
             terms.rounding,
         )
-        tolerances[rows] = equality_tolerances(groups, x) / blocks.coupling.labels[label].agents if lenient else 0.0
+        tolerances[rows] = equality_tolerances(groups, x) if lenient else 0.0
         worst_cases += terms.points
     for label, balance in problem.balances.items():
         worst[form.labels[label]] = balance.matrix @ x - balance.target

@@ -61,6 +61,7 @@ class Settings:
     bound_above: float = 1e3  # times the gap tolerance: with less complementarity, the final bound is about to come
     strict_proofs: int = 2  # that fail before affine inequalities are taken to have no interior
     unbounded_beyond: float = 1e16  # times its expected range, a variable has run away
+    unbounded_if_stalled: float = 1e3  # the same, if the solve has stalled and the variable is still moving out
     conflict_after: int = 2  # steps in a row in which the problem seems infeasible, a Farkas certificate is tried
     conflict_shares: tuple[float, ...] = (1e-2, 1e-4, 0.0)  # of the heaviest row, below which rows are left out of it
     max_infeasible_steps: int = 12  # in a row, in which the problem seems infeasible but no certificate shows it

@@ -217,7 +217,9 @@ class Termination:
         is_slow = progress.steps >= settings.max_warm_steps or progress.short_steps >= settings.warm_short_steps
         if self.is_warm and (is_slow or progress.seems_infeasible):
             return self._at_limit(endings.STALLED)
-        runs_away = escape > settings.unbounded_beyond or (is_over and escape > max(before, 1.0))
+        runs_away = escape > settings.unbounded_beyond or (
+            is_over and escape > max(before, settings.unbounded_if_stalled)
+        )
         if runs_away and bounds.dual_estimate < bounds.cost < progress.first_cost and bounds.lower <= NO_BOUND:
             return self._at_limit(endings.UNBOUNDED)
         if progress.seems_infeasible > settings.max_infeasible_steps:
