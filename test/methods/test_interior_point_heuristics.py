@@ -5,6 +5,7 @@ import math
 import pytest
 from support import CASES, PUBLISHED
 from support.fault_simulation import _problem
+from support.other_units import restated
 from support.random_plans import RandomPlans
 from support.random_problems import RandomProblem
 
@@ -25,6 +26,7 @@ TRANSPORT = [
     own(cost, 0, 3, constraints=[supply], coupled={"demand": "y >= 0.75"})
     for cost, supply in (("y[0] + 3*y[1]", "sum(y) <= 1"), ("2*y[0] + y[1]", "sum(y) <= 2"))
 ]
+TIGHT = PUBLISHED / "programs" / "qpcboei2.yaml"
 HEURISTICS = [
     ("max_guesses", 1, lambda: {"agents": FAR}),
     ("own_margin", 1, lambda: RandomPlans(20).keys),
@@ -39,13 +41,21 @@ HEURISTICS = [
     ("regularisation_decay", 1, lambda: PUBLISHED / "programs" / "qpcboei2-open.yaml"),
     ("equality_stiffness", math.inf, lambda: CASES / "faults" / "tight-inequality.yaml"),
     ("dependent_row_tolerance", -1, lambda: RandomPlans(410, wider=1e6).keys),
+    ("gap_share_without_interior", 0.3, lambda: restated(TIGHT, 13)[0] if TIGHT.exists() else TIGHT),
     ("max_mu_growth", 0, lambda: {"agents": FAR}),
     ("bound_lag", math.inf, lambda: _problem(406, False)[0].keys),
     ("restriction", 0, lambda: RandomPlans(321, shaped=True).keys),
     ("restart_violation", math.inf, lambda: CASES / "faults" / "quadratic-decision-rule.yaml"),
     ("restart_after", math.inf, lambda: _problem(84, False)[0].keys),
 ]
-SLOW = ("centring_below", "regularisation_decay", "dependent_row_tolerance", "bound_lag", "restart_after")
+SLOW = (
+    "gap_share_without_interior",
+    "centring_below",
+    "regularisation_decay",
+    "dependent_row_tolerance",
+    "bound_lag",
+    "restart_after",
+)
 
 
 @pytest.mark.parametrize(

@@ -46,6 +46,7 @@ class Settings:
 
     # The least complementarity, which keeps the slacks wide enough for a proof
     gap_share: float = 0.3  # of the gap tolerance
+    gap_share_without_interior: float = 1e-4  # as the residual of a tight row shrinks only with mu; off: 0.3
     max_mu_growth: float = 10.0  # in one step, when mu has fallen ahead of the residuals; off: 0
     bound_lag: float = 30.0  # times the complementarity: while the bound lags so far, mu falls slowly; off: inf
     restriction: float = 1.0  # times what a row's proof lost to rounding, by which the row is tightened; off: 0

@@ -78,7 +78,12 @@ class Termination:
 
     @property
     def complementarity_limits(self) -> tuple[float, float]:
-        return self.settings.gap_share * self.gap_tolerance, self.control.complementarity_floor
+        share = (
+            self.settings.gap_share_without_interior
+            if self.lacks_interior and not self.bounds.incumbent
+            else self.settings.gap_share
+        )
+        return share * self.gap_tolerance, self.control.complementarity_floor
 
     @property
     def lacks_interior(self) -> bool:
