@@ -22,22 +22,17 @@ FAR = [
     own("1e-18*sumsq(y)", 0, math.inf, coupled={"c": "y >= 0"}),
     own("sum(y)", 1, math.inf, coupled={"c": "-1e10*y >= 0"}),
 ]
-TRANSPORT = [
-    own(cost, 0, 3, constraints=[supply], coupled={"demand": "y >= 0.75"})
-    for cost, supply in (("y[0] + 3*y[1]", "sum(y) <= 1"), ("2*y[0] + y[1]", "sum(y) <= 2"))
-]
 TIGHT = PUBLISHED / "programs" / "qpcboei2.yaml"
 HEURISTICS = [
     ("max_guesses", 1, lambda: {"agents": FAR}),
     ("own_margin", 1, lambda: RandomPlans(20).keys),
-    ("sigma_after_cuts", 0, lambda: RandomPlans(8).keys),
     ("corrector_weights", (1.0,), lambda: RandomPlans(50).keys),
     ("centring_below", 0, lambda: RandomPlans(67).keys),
     ("slack_reset", math.inf, lambda: RandomPlans(36).keys),
     ("agree_below", 0, lambda: PUBLISHED / "programs" / "case39_epri-open.yaml"),
     ("expected_shortfall", 0, lambda: RandomPlans(0).keys),
     ("max_backtracks", 0, lambda: RandomProblem(3, changes=["wide"], may_clash=False).keys),
-    ("regularisation_growth", 1, lambda: {"agents": TRANSPORT}),
+    ("regularisation_growth", 1, lambda: RandomPlans(113).keys),
     ("regularisation_decay", 1, lambda: PUBLISHED / "programs" / "qpcboei2-open.yaml"),
     ("equality_stiffness", math.inf, lambda: CASES / "faults" / "tight-inequality.yaml"),
     ("dependent_row_tolerance", -1, lambda: RandomPlans(410, wider=1e6).keys),
@@ -48,19 +43,12 @@ HEURISTICS = [
     ("restart_violation", math.inf, lambda: CASES / "faults" / "quadratic-decision-rule.yaml"),
     ("restart_after", math.inf, lambda: _problem(84, False)[0].keys),
 ]
-SLOW = (
-    "gap_share_without_interior",
-    "centring_below",
-    "regularisation_decay",
-    "dependent_row_tolerance",
-    "bound_lag",
-    "restart_after",
-)
+QUICK = ("max_guesses", "own_margin", "equality_stiffness", "restriction")  # the others are long runs
 
 
 @pytest.mark.parametrize(
     ("setting", "off", "problem"),
-    [pytest.param(*each, id=each[0], marks=[pytest.mark.slow] * (each[0] in SLOW)) for each in HEURISTICS],
+    [pytest.param(*each, id=each[0], marks=[pytest.mark.slow] * (each[0] not in QUICK)) for each in HEURISTICS],
 )
 def test_a_problem_goes_worse_without_the_heuristic(monkeypatch, setting, off, problem):
     if isinstance(given := problem(), dict):

@@ -20,7 +20,7 @@ def outcome(me: Agent, info: Info) -> Outcome:
     status, message = termination.ending or ("limit", "")
     if (
         message == endings.UNBOUNDED
-        and (escapes := info.local.escapes(info.iterate)).max(initial=0.0) >= termination.progress.escapes[1]
+        and (escapes := info.local.escapes(info.iterate)).max(initial=0.0) >= termination.progress.escape
     ):
         message += endings.runaway(me.name, me.problem.space, int(escapes.argmax()), info.x)
     convexity: Convexity = "assumed" if termination.totals.assumed_convex else "proved"

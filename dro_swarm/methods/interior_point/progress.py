@@ -28,7 +28,7 @@ class Progress(NamedTuple):
     nearby_gaps_closed: int = 0  # in a row
     seems_infeasible: int = 0  # for so many steps in a row
     first_cost: float = math.inf
-    escapes: tuple[float, float] = (0.0, 0.0)  # `Measures.escape` before the last step, and after it
+    escape: float = 0.0  # as in `Measures`
 
     def residual_after(self, step: Step) -> float:
         return self.residual * (1 - step.primal * (not step.only_centres))
@@ -52,7 +52,7 @@ class Progress(NamedTuple):
             last_cut=self.steps if measures.new_cuts else self.last_cut,
             seems_infeasible=(self.seems_infeasible + 1) * seems_infeasible,
             first_cost=self.first_cost if self.steps else measures.cost,
-            escapes=(self.escapes[1], measures.escape),
+            escape=measures.escape,
         )
 
     def with_gap(self, gap: float) -> "Progress":

@@ -27,7 +27,6 @@ class Settings:
     own_margin: float = 0.03  # times what the affine step lacked of 1, own steps stop short if that is less; off: 1
     min_sigma: float = 1e-3
     max_reduction: float = 0.9  # caps the ratio of complementarities whose cube is sigma
-    sigma_after_cuts: float = 0.2  # off: 0
     corrector_weights: tuple[float, ...] = (1.0, 0.5, 0.0)  # one candidate direction each; off: (1,)
     centring_below: float = 0.2  # a pure centring step replaces one that is shorter than this; off: 0
     slack_reset: float = 0.3  # a nonlinear row's value replaces its slack unless below this share of it; off: inf
@@ -62,7 +61,7 @@ class Settings:
     bound_above: float = 1e3  # times the gap tolerance: with less complementarity, the final bound is about to come
     strict_proofs: int = 2  # that fail before affine inequalities are taken to have no interior
     unbounded_beyond: float = 1e16  # times its expected range, a variable has run away
-    unbounded_if_stalled: float = 1e3  # the same, if the solve has stalled and the variable is still moving out
+    unbounded_if_stalled: float = 1e3  # the same, if the solve has stalled
     conflict_after: int = 2  # steps in a row in which the problem seems infeasible, a Farkas certificate is tried
     conflict_shares: tuple[float, ...] = (1e-2, 1e-4, 0.0)  # of the heaviest row, below which rows are left out of it
     max_infeasible_steps: int = 12  # in a row, in which the problem seems infeasible but no certificate shows it

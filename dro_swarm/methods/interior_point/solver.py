@@ -120,7 +120,7 @@ def _iterate(
         # The predictor, which is the affine-scaling direction, and from it the centring parameter and the corrector.
         predictor = system.predictor(reduced, centring)
         affine, corrector = yield from swarm.combine(predictor.lengths, predictor.corrector)
-        choices = termination.complementarity_limits, measures.new_cuts > 0, termination.steps_alone
+        choices = termination.complementarity_limits, termination.steps_alone
         target = swarm.once("target", partial(centring.target, affine, *choices))
         directions = system.candidates(predictor, corrector, target)
 

@@ -78,11 +78,8 @@ class Termination:
 
     @property
     def complementarity_limits(self) -> tuple[float, float]:
-        share = (
-            self.settings.gap_share_without_interior
-            if self.lacks_interior and not self.bounds.incumbent
-            else self.settings.gap_share
-        )
+        is_tight = self.lacks_interior and not self.bounds.incumbent and self.progress.last_cut < 0
+        share = self.settings.gap_share_without_interior if is_tight else self.settings.gap_share
         return share * self.gap_tolerance, self.control.complementarity_floor
 
     @property
@@ -215,17 +212,16 @@ class Termination:
 
     def _given_up(self, has_failed: bool) -> "Termination | None":
         bounds, progress, settings, totals = self.bounds, self.progress, self.settings, self.totals
-        (before, escape), idle_steps = progress.escapes, progress.steps - progress.milestone.step
+        idle_steps = progress.steps - progress.milestone.step
         is_stalled = idle_steps > settings.max_idle_steps or progress.steps >= settings.max_steps
         is_over = has_failed or is_stalled or progress.idle_proofs >= settings.max_idle_proofs
         is_jammed = bool(totals.wide) and progress.short_steps >= settings.far_after and not bounds.incumbent
         is_slow = progress.steps >= settings.max_warm_steps or progress.short_steps >= settings.warm_short_steps
         if self.is_warm and (is_slow or progress.seems_infeasible):
             return self._at_limit(endings.STALLED)
-        runs_away = escape > settings.unbounded_beyond or (
-            is_over and escape > max(before, settings.unbounded_if_stalled)
-        )
-        if runs_away and bounds.dual_estimate < bounds.cost < progress.first_cost and bounds.lower <= NO_BOUND:
+        runs_away = progress.escape > (settings.unbounded_if_stalled if is_over else settings.unbounded_beyond)
+        is_falling = bounds.dual_estimate - self.gap_tolerance < bounds.cost < progress.first_cost
+        if runs_away and is_falling and bounds.lower <= NO_BOUND:
             return self._at_limit(endings.UNBOUNDED)
         if progress.seems_infeasible > settings.max_infeasible_steps:
             message = endings.UNPROVED_CLASH if totals.black_boxes else endings.unconfirmed_conflict(bool(totals.wide))

@@ -85,7 +85,7 @@ class Centring:
         lengths = np.minimum(fraction * max_steps, 1.0)
         return np.asarray(lengths.min(axis=0) + 0 * lengths if self.totals.nonlinear else lengths)
 
-    def target(self, affine: StepLengths, limits: tuple[float, float], has_new_cuts: bool, alone: bool) -> Target:
+    def target(self, affine: StepLengths, limits: tuple[float, float], alone: bool) -> Target:
         """Chooses sigma·mu. `limits` are two floors on the complementarity: for a proof, and for lagging residuals.
 
         Agents that choose their step lengths `alone` get only one candidate.
@@ -94,7 +94,7 @@ class Centring:
         length = float(lengths.min())
         # Curvature can make even a long affine step look poor, and centring alone would then never end.
         ratio = min(float(after[0]) / (self.complementarity or 1.0), 1 - length / 2, settings.max_reduction)
-        sigma = max(ratio * ratio * ratio, settings.min_sigma, settings.sigma_after_cuts * has_new_cuts)
+        sigma = max(ratio * ratio * ratio, settings.min_sigma)
         rise = min(due / self.degree, settings.max_mu_growth * self.mu)
         mu = max(sigma * self.mu, min(least / self.degree, self.mu), rise)
         weights = [(1.0, mu - self.rhs_mu, 1.0, share) for share in settings.corrector_weights]
