@@ -25,7 +25,7 @@ FAR = [
 TIGHT = PUBLISHED / "programs" / "qpcboei2.yaml"
 HEURISTICS = [
     ("max_guesses", 1, lambda: {"agents": FAR}),
-    ("own_margin", 1, lambda: CASES / "truth" / "one-point-set-false-bound.yaml"),
+    ("own_margin", 1, lambda: CASES / "faults" / "far-equalities-nearly-equal.yaml"),
     ("corrector_weights", (1.0,), lambda: RandomPlans(50).keys),
     ("centring_below", 0, lambda: RandomPlans(67).keys),
     ("slack_reset", math.inf, lambda: RandomPlans(36).keys),
