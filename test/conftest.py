@@ -23,7 +23,15 @@ settings.register_profile("quick", settings.get_profile("seeded"), max_examples=
 # What --quick leaves out: the places whose tests start ROS nodes, processes or a browser, and long tests by a word
 # of their name or file.
 NOT_QUICK = ("cli", "report", "robots", "ros", "released/test_ros_programs.py", "methods/test_outside_method.py")
-NOT_QUICK_WORDS = ("ros_nodes", "papers", "random_faults", "scenario_methods", "self_scaling", "test_limits")
+NOT_QUICK_WORDS = (
+    "ros_nodes",
+    "papers",
+    "random_faults",
+    "scenario_methods",
+    "self_scaling",
+    "test_limits",
+    "prepared_swarm",
+)
 
 
 def pytest_addoption(parser):
